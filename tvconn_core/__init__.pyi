@@ -1,0 +1,13 @@
+from .errors import DataWarning as DataWarning
+from .errors import InputError as InputError
+from .estimators import fit as fit
+from .inference import compare as compare
+from .inference import order_channels as order_channels
+from .inference import significance as significance
+from .model import Model as Model
+from .recording import Recording as Recording
+from .recording.preparation import prepare as prepare
+from .recording.readers import read as read
+from .simulation import simulate as simulate
+from .version import __version__ as __version__
+from .workspace.recipe import Recipe as Recipe

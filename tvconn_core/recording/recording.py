@@ -1,0 +1,241 @@
+"""The immutable recording that readers, simulations and preparation all produce."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tvconn_core.arrays import Bools, Floats, frozen
+from tvconn_core.channels import find_channels, listed
+from tvconn_core.errors import InputError, as_input_error, one_of
+
+BRAIN_KINDS = ("eeg", "ecog", "seeg", "source")
+KINDS = (*BRAIN_KINDS, "eog", "ecg", "emg", "trigger", "misc")
+
+# Live channels never all hold their value this long, even when coarsely quantised.
+_PADDING_SAMPLES = 8
+
+
+class Recording:
+    """Signals on a regular clock, with their events.
+
+    Parameters
+    ----------
+    data
+        [trial, channel, sample] or [channel, sample]. NaN marks a missing sample.
+    sfreq
+        Sampling rate in Hz.
+    channels
+        Names; `ch1`, `ch2`, ... by default.
+    tmin
+        Time of the first sample in seconds.
+    events
+        Table with `onset` (s, on the clock of `times`), `duration` (s) and `label`. With several
+        trials, a further column `trial` says which one an event belongs to.
+    positions
+        [channel, 3] in metres: x to the right, y to the nose, z up. NaN where unknown.
+    kinds
+        One of `KINDS` a channel; "eeg" by default.
+    units
+        One a channel: "V", another unit, or "" where unknown.
+    bads
+        Channels marked bad.
+    gaps
+        [trial, sample], true for samples that hold numbers but must not be used.
+    highpass, lowpass
+        Edges in Hz of the filters known to have been applied.
+    warnings
+        What the user should know about these data.
+    """
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        sfreq: float,
+        channels: Sequence[str] | None = None,
+        tmin: float = 0.0,
+        *,
+        events: pd.DataFrame | None = None,
+        positions: ArrayLike | None = None,
+        kinds: Sequence[str] | None = None,
+        units: Sequence[str] | None = None,
+        bads: Iterable[str] = (),
+        gaps: ArrayLike | None = None,
+        highpass: float | None = None,
+        lowpass: float | None = None,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        self.data: Floats = _checked_data(data)
+        trials, count, samples = self.data.shape
+        self.sfreq, self.tmin = _checked_clock(sfreq, tmin)
+        self._channels = _checked_names(channels, count)
+        self._events = _checked_events(events)
+        self.positions: Floats = _shaped("positions", positions, np.nan, (count, 3), float)
+        self.kinds = tuple(
+            one_of("channel kind", kind, KINDS)
+            for kind in _per_channel("kinds", kinds, "eeg", count)
+        )
+        self.units = _per_channel("units", units, "", count)
+        self.bads = tuple(self._channels[i] for i in find_channels(bads, self._channels))
+        self._marked: Bools = _shaped("gaps", gaps, False, (trials, samples), bool)
+        self.highpass, self.lowpass = highpass, lowpass
+        self.warnings = tuple(dict.fromkeys(warnings))
+        self._sealed = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if getattr(self, "_sealed", False):
+            raise AttributeError("A Recording cannot be changed. Use replace() to get a new one.")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        trials, count, samples = self.data.shape
+        return f"<Recording: {trials} × {count} channels × {samples} samples at {self.sfreq:g} Hz>"
+
+    @property
+    def channels(self) -> list[str]:
+        """Channel names, in order."""
+        return list(self._channels)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Events: `onset` (s), `duration` (s), `label`."""
+        return self._events.copy()
+
+    @cached_property
+    def times(self) -> Floats:
+        """Each sample's time in seconds. Gaps keep their place on the clock."""
+        return frozen(self.tmin + np.arange(self.data.shape[2]) / self.sfreq)
+
+    @cached_property
+    def gaps(self) -> Bools:
+        """[trial, sample]: true where a sample is marked, missing, or flat padding."""
+        gaps = self._marked.copy()
+        held = np.ones_like(gaps[:, 1:])
+        signals = [i for i, kind in enumerate(self.kinds) if kind in BRAIN_KINDS]
+        for index in signals or range(len(self.kinds)):
+            values = self.data[:, index]
+            missing = np.isnan(values)
+            # A channel with no numbers at all is a dead channel, not one long gap.
+            if not missing.all():
+                gaps |= missing
+                held &= values[:, 1:] == values[:, :-1]
+        for trial, row in enumerate(held):
+            for start, stop in runs(row):
+                if stop + 1 - start >= _PADDING_SAMPLES:
+                    gaps[trial, start : stop + 1] = True
+        return frozen(gaps)
+
+    def replace(self, **changes: Any) -> "Recording":
+        """Return a recording with some of the constructor's arguments replaced."""
+        kept = (
+            "data", "sfreq", "channels", "tmin", "events", "positions", "kinds", "units", "bads",
+            "highpass", "lowpass", "warnings",
+        )  # fmt: skip
+        arguments = {name: getattr(self, name) for name in kept}
+        if self._marked.any():
+            arguments["gaps"] = self._marked
+        return Recording(**(arguments | changes))
+
+    def pick(self, channels: Iterable[str]) -> "Recording":
+        """Return these channels, in this order. Names match loosely."""
+        index = find_channels(channels, self._channels)
+        names = [self._channels[i] for i in index]
+        return self.replace(
+            data=frozen(self.data.take(index, axis=1)),
+            channels=names,
+            positions=self.positions[index],
+            kinds=[self.kinds[i] for i in index],
+            units=[self.units[i] for i in index],
+            bads=[name for name in self.bads if name in names],
+        )
+
+
+def runs(mask: Bools) -> list[tuple[int, int]]:
+    """Return (start, stop) of each unbroken run of true values in a vector."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def _checked_data(data: ArrayLike) -> Floats:
+    # A read-only array is shared; any other is copied, so that its owner cannot change it later.
+    shared = isinstance(data, np.ndarray) and not data.flags.writeable
+    with as_input_error(
+        "data must be an array of real numbers, with every channel and trial of one length.",
+        TypeError,
+        ValueError,
+    ):
+        if np.iscomplexobj(data):
+            raise TypeError("complex data")
+        values = np.array(data, dtype=float, order="C", copy=None if shared else True)
+    if values.ndim not in (2, 3) or values.size == 0:
+        raise InputError(
+            f"data has shape {values.shape}. Give [channel, sample] or [trial, channel, sample], "
+            "with at least one of each."
+        )
+    if np.isinf(values).any():
+        values = np.where(np.isinf(values), np.nan, values)
+    return frozen(values.reshape(-1, *values.shape[-2:]))
+
+
+def _checked_clock(sfreq: float, tmin: float) -> tuple[float, float]:
+    message = (
+        f"sfreq={sfreq!r} and tmin={tmin!r} do not make a clock. Give the sampling rate as a "
+        "positive number of Hz, and the first sample's time in seconds."
+    )
+    with as_input_error(message, TypeError, ValueError):
+        rate, start = float(sfreq), float(tmin)
+    if not (0 < rate < np.inf and np.isfinite(start)):
+        raise InputError(message)
+    return rate, start
+
+
+def _checked_names(channels: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if channels is None:
+        return tuple(f"ch{number}" for number in range(1, count + 1))
+    names = _per_channel("channel names", channels, "", count)
+    if len(set(names)) < count:
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise InputError(f"Channel names repeat: {listed(repeated)}. Give each its own name.")
+    return names
+
+
+def _per_channel(
+    what: str, values: Sequence[str] | None, default: str, count: int
+) -> tuple[str, ...]:
+    if values is None:
+        return (default,) * count
+    if len(values) != count:
+        raise InputError(
+            f"There are {len(values)} {what} for {count} channels. Give one a channel, and check "
+            "that the data are [channel, sample] and not the other way round."
+        )
+    return tuple(str(value) for value in values)
+
+
+def _shaped(
+    what: str, values: ArrayLike | None, default: object, shape: tuple[int, int], dtype: type
+) -> Any:
+    message = f"{what} must be an array of shape {shape}."
+    with as_input_error(message, TypeError, ValueError):
+        array = np.asarray(default if values is None else values, dtype=dtype)
+        return frozen(np.broadcast_to(array, shape).copy())
+
+
+def _checked_events(events: pd.DataFrame | None) -> pd.DataFrame:
+    with as_input_error(
+        "events must be a table with the columns onset (s) and label, and optionally duration (s).",
+        KeyError,
+        TypeError,
+        ValueError,
+    ):
+        table = pd.DataFrame({"onset": [], "label": []} if events is None else events)
+        table = table.assign(
+            onset=table["onset"].astype(float),
+            duration=table.get("duration", 0.0),
+            label=table["label"].astype(str),
+        ).astype({"duration": float})
+    first = ["onset", "duration", "label"]
+    return table[first + [name for name in table if name not in first]].reset_index(drop=True)
