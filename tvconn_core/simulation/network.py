@@ -1,0 +1,141 @@
+"""Random sparse networks whose links are constant, step, or rise and fall."""
+
+import numpy as np
+from pydantic import Field
+from scipy.sparse.csgraph import connected_components
+
+from tvconn_core.arrays import Bools
+from tvconn_core.errors import InputError
+from tvconn_core.simulation.generator import (
+    Noise,
+    Samples,
+    Sensors,
+    Simulation,
+    Trials,
+    check_size,
+    frames_for,
+    generate,
+)
+from tvconn_core.simulation.links import Link, link_matrices, rhythm
+
+_MOST_LOOP_GAIN = 0.9
+
+
+class NetworkOptions(Sensors):
+    """Options of the `network` simulation."""
+
+    channels: int = Field(6, ge=2, le=256, description="Number of channels, from 2 to 256.")
+    order: int = Field(2, ge=1, le=32, description="The longest delay in samples, from 1 to 32.")
+    samples: Samples = 10_000
+    trials: Trials = 1
+    sfreq: float = Field(256.0, gt=0, description="The sampling rate, a positive number of Hz.")
+    links: int | None = Field(
+        None, ge=0, description="Number of lagged links, 0 or more; empty for one a channel."
+    )
+    varying: float = Field(
+        2 / 3,
+        ge=0,
+        le=1,
+        description="The share of lagged links that step or form a bump, from 0 to 1.",
+    )
+    zero_lag: int | None = Field(
+        None,
+        ge=0,
+        description="Number of zero-lag links, each from an earlier channel to a later one, 0 or "
+        "more; empty for one to every three channels.",
+    )
+    noise: Noise = Field(
+        "gaussian", description="The innovations' distribution: gaussian, laplace or uniform."
+    )
+
+
+def network(options: NetworkOptions, rng: np.random.Generator) -> Simulation:
+    """Draw a network and simulate it."""
+    check_size(options.trials, options.channels, options.samples)
+    frames = frames_for(options.samples, options.channels, options.order)
+    return generate(
+        *link_matrices(random_links(options, rng), options.channels, frames, options.order),
+        samples=options.samples,
+        trials=options.trials,
+        sfreq=options.sfreq,
+        noise=options.noise,
+        sensors=options,
+        seed=rng,
+    )
+
+
+def random_links(options: NetworkOptions, rng: np.random.Generator) -> list[Link]:
+    """Draw each channel's own rhythm and the links between channels, stable at every time."""
+    count = options.channels
+    own = [link for channel in range(count) for link in _own(channel, options.order, rng)]
+    lagged = _pairs(~np.eye(count, dtype=bool), options.links, count, rng)
+    instant = _pairs(np.tri(count, k=-1, dtype=bool), options.zero_lag, count // 3, rng)
+    varying = round(options.varying * len(lagged))
+    between = []
+    for index, (target, source) in enumerate(lagged):
+        step = "on" if rng.random() < 0.5 else "off"
+        between.append(
+            Link(
+                source=source,
+                target=target,
+                # The first link has the longest delay, so that the order asked for is the true one.
+                lag=int(rng.integers(1, options.order + 1)) if index else options.order,
+                weight=_weight(rng),
+                course="constant" if index >= varying else "bump" if index % 2 else step,
+                at=rng.uniform(0.25, 0.75),
+                width=rng.uniform(0.06, 0.15),
+            )
+        )
+    between += [Link(source=j, target=i, lag=0, weight=_weight(rng)) for i, j in instant]
+    return own + _stabilised(between, own, count)
+
+
+def _own(channel: int, order: int, rng: np.random.Generator) -> list[Link]:
+    radius = rng.uniform(0.5, 0.8)
+    if order == 1:
+        return [Link(source=channel, target=channel, weight=radius)]
+    return rhythm(channel, rng.uniform(0.06, 0.35), radius)
+
+
+def _weight(rng: np.random.Generator) -> float:
+    return float(rng.choice([-1, 1]) * rng.uniform(0.3, 0.5))
+
+
+def _pairs(
+    allowed: Bools, wanted: int | None, default: int, rng: np.random.Generator
+) -> list[list[int]]:
+    """Draw distinct (target, source) pairs."""
+    pairs = np.argwhere(allowed)
+    if wanted is not None and wanted > len(pairs):
+        raise InputError(
+            f"{len(allowed)} channels have room for {len(pairs)} such links, not {wanted}. Ask "
+            "for fewer links or more channels."
+        )
+    return rng.permutation(pairs)[: default if wanted is None else wanted].tolist()
+
+
+def _stabilised(between: list[Link], own: list[Link], count: int) -> list[Link]:
+    """Weaken the links that lie on loops until no loop can amplify, whatever their courses.
+
+    By the small-gain theorem it is enough that the matrix of |link| / |own polynomial| has a
+    spectral radius below 1 at every frequency.
+    """
+    turns = np.exp(-2j * np.pi * np.linspace(0, 0.5, 65))
+    damping = np.ones((len(turns), count), complex)
+    for link in own:
+        damping[:, link.target] -= link.weight * turns**link.lag
+    sizes = np.zeros((count, count))
+    for link in between:
+        sizes[link.target, link.source] += abs(link.weight)
+    _, group = connected_components(sizes, connection="strong")
+    scale = np.ones(count)
+    for label in np.flatnonzero(np.bincount(group) > 1):
+        inside = np.flatnonzero(group == label)
+        gains = sizes[np.ix_(inside, inside)] / np.abs(damping[:, inside, None])
+        scale[inside] = min(1.0, _MOST_LOOP_GAIN / np.abs(np.linalg.eigvals(gains)).max())
+    return [
+        link.changed(weight=link.weight * scale[link.target])
+        if group[link.source] == group[link.target]
+        else link
+        for link in between
+    ]

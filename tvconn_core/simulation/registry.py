@@ -1,0 +1,70 @@
+"""The simulations by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tvconn_core.errors import InputError, one_of
+from tvconn_core.settings import Settings
+from tvconn_core.simulation.generator import Simulation
+from tvconn_core.simulation.network import NetworkOptions, network
+from tvconn_core.simulation.published import FiveNodeOptions, ZeroLagOptions, five_node, zero_lag
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A simulation as the pages and the command line offer it."""
+
+    label: str
+    description: str
+    options: type[Settings]
+    run: Callable[[Any, np.random.Generator], Simulation]
+
+
+SIMULATIONS = {
+    "zero-lag": Simulator(
+        "Three channels with a zero-lag link",
+        "One link rises and falls, one switches off, and one acts within a sample, which fools "
+        "ordinary PDC (Hettiarachchi et al. 2013).",
+        ZeroLagOptions,
+        zero_lag,
+    ),
+    "five-node": Simulator(
+        "Five channels, direct and indirect",
+        "A constant network in which x1 reaches x5 only through x4 (Baccalá and Sameshima 2001).",
+        FiveNodeOptions,
+        five_node,
+    ),
+    "network": Simulator(
+        "Random network",
+        "A sparse network of any size, whose links are constant, switch, or rise and fall.",
+        NetworkOptions,
+        network,
+    ),
+}
+
+
+def simulate(name: str, seed: int = 0, **options: Any) -> Simulation:
+    """Simulate a recording whose true model is known.
+
+    Parameters
+    ----------
+    name
+        "zero-lag", "five-node", "network", or another key of `SIMULATIONS`.
+    seed
+        The same seed and options give the same data.
+    **options
+        Fields of the simulation's options, such as `samples`, `trials`, `snr` and `mixing`.
+
+    Returns
+    -------
+    Simulation
+        With `recording`, and `truth`, a `Model`.
+    """
+    simulator = SIMULATIONS[one_of("simulation", name, SIMULATIONS)]
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed cannot be {seed!r}. Give a whole number, 0 or more.")
+    return simulator.run(simulator.options.parse(options), np.random.default_rng(int(seed)))
