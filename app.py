@@ -1,0 +1,48 @@
+"""The dashboard. `python app.py` serves it, and `server` is its WSGI application."""
+
+import os
+import sys
+from importlib import import_module
+from types import ModuleType
+
+from dash import Dash
+
+
+def _web(module: str) -> ModuleType:
+    """Import from pages/, which is `tvconn_web.pages` once installed."""
+    return import_module(".".join(filter(None, [__package__, "pages", module])))
+
+
+def _create_app() -> Dash:
+    shell, faults = _web("components.shell"), _web("components.faults")
+    app = Dash(
+        __package__ or __name__,
+        title="tvconn",
+        update_title=None,
+        use_pages=True,
+        include_pages_meta=False,
+        index_string=shell.INDEX,
+        suppress_callback_exceptions=True,
+        requests_pathname_prefix=f"/{os.environ.get('TVCONN_PREFIX', '').strip('/')}/".replace(
+            "//", "/"
+        ),
+        background_callback_manager=_web("components.job_watch").background_manager(),
+        on_error=faults.notify,
+        enable_mcp=False,
+    )
+    app.layout = shell.layout
+    faults.guard_layouts()
+    _web("routes").register(app.server)
+    _web("components.session").install(app)
+    return app
+
+
+if __name__ == "__main__":
+    from tvconn_core.cli import main
+
+    # `serve` settles the workspace first, and then imports this file as the module `app`.
+    sys.argv.insert(1, "serve")
+    main()
+elif __name__ != "__mp_main__":  # a spawned worker imports its parent's script under this name
+    app = _create_app()
+    server = app.server

@@ -1,0 +1,52 @@
+"""One real server and one Chromium for all browser tests."""
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tools import drive
+
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """The dashboard. Tests share its workspace, so none may expect it to be empty."""
+    with drive.serving(tmp_path_factory.mktemp("server") / "workspace") as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with drive.chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser, server):
+    """A page whose test fails on a console error, a foreign request or a server traceback."""
+    page = drive.open_page(browser, server.url)
+    page.faults = drive.watch_faults(page, server.url)
+    logged = server.log.stat().st_size
+    yield page
+    page.context.close()
+    log = server.log.read_bytes()[logged:].decode(errors="replace")
+    assert "Traceback" not in log, log
+    assert page.faults == []
+
+
+@pytest.fixture(scope="session")
+def check_access():
+    """A function that fails if axe-core finds anything serious on a page as it stands."""
+
+    def check(page):
+        found = Axe().run(page).response["violations"]
+        serious = [
+            f"{violation['id']}: {node['html'][:200]}: {node['failureSummary']}"
+            for violation in found
+            if violation["impact"] in ("serious", "critical")
+            for node in violation["nodes"]
+        ]
+        assert not serious, "\n".join(serious)
+
+    return check
