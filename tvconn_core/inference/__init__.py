@@ -1,0 +1,1 @@
+"""Which links to believe: model checks, significance, contrasts and channel order."""
