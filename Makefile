@@ -1,0 +1,6 @@
+# Each target sets up what it needs. Without make, run `python tools/dev.py TARGET`.
+PYTHON ?= python3
+
+.PHONY: run test lint
+run test lint:
+	@$(PYTHON) tools/dev.py $@ $(ARGS)
