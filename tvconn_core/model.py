@@ -1,18 +1,28 @@
 """The one result that every estimator returns."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
-from types import MappingProxyType
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tvconn_core.arrays import Bools, Floats, frozen
+from tvconn_core import model_checks as checks
+from tvconn_core import model_dataset
+from tvconn_core.arrays import Bools, Floats, Ints, frozen
+from tvconn_core.channels import find_channels, listed
+from tvconn_core.errors import InputError, as_input_error, warn
+from tvconn_core.measures import find_measure, stability
+from tvconn_core.measures.bands import Bands, band_weights, checked_bands
+from tvconn_core.measures.evaluator import Evaluator
+from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
+from tvconn_core.progress import Progress
 
 
 class Model:
-    """A time-varying vector autoregression, in its strictly causal form.
+    """An immutable time-varying vector autoregression, in its strictly causal form.
 
     Parameters
     ----------
@@ -29,7 +39,9 @@ class Model:
     warmup
         [time], true while the estimate still depends on how it was started.
     rank
-        The rank of the fitted data; the number of channels by default.
+        The rank of the fitted data, if it is below that of `noise_cov`.
+    leave_out
+        Which channels to leave out when the rank is short; see `left_out`.
     settings
         The estimator's name and its settings, with every "auto" resolved.
     details
@@ -49,23 +61,230 @@ class Model:
         positions: ArrayLike | None = None,
         warmup: ArrayLike | None = None,
         rank: int | None = None,
+        leave_out: Iterable[str] = (),
         settings: Mapping[str, Any] | None = None,
         details: xr.Dataset | None = None,
         warnings: Iterable[str] = (),
     ) -> None:
-        self.times: Floats = frozen(np.array(times, dtype=float))
-        self.lags: Floats = frozen(np.array(lags, dtype=float))
-        self.noise_cov: Floats = frozen(np.array(noise_cov, dtype=float))
-        self.sfreq = float(sfreq)
-        self.channels = list(channels)
-        count = len(self.channels)
-        self.positions: Floats = frozen(
-            np.full((count, 3), np.nan) if positions is None else np.array(positions, dtype=float)
-        )
-        self.warmup: Bools = frozen(
-            np.zeros(len(self.times), bool) if warmup is None else np.array(warmup, dtype=bool)
-        )
-        self.rank = count if rank is None else rank
-        self.settings = MappingProxyType(dict(settings or {}))
-        self.details = xr.Dataset() if details is None else details
+        self.times: Floats = checks.checked_times(times)
+        self._channels = checks.checked_channels(channels)
+        length, count = len(self.times), len(self._channels)
+        self.lags: Floats = checks.checked_lags(lags, length, count)
+        self.noise_cov: Floats = checks.checked_cov(noise_cov, length, count)
+        self.sfreq = checks.checked_rate(sfreq)
+        self.positions: Floats = checks.filled("positions", positions, np.nan, (count, 3))
+        self.warmup: Bools = checks.filled("warmup", warmup, False, (length,))
+        self._evaluator = Evaluator(self.lags, self.noise_cov, self._channels, rank, leave_out)
+        self._settings = copy.deepcopy(dict(settings or {}))
+        self._details = xr.Dataset() if details is None else details.copy(deep=True)
         self.warnings = tuple(dict.fromkeys(warnings))
+        self._sealed = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if getattr(self, "_sealed", False):
+            raise AttributeError("A Model cannot be changed. Use replace() to get a new one.")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Model, **self._arguments()), ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {len(self._channels)} channels, order {self.order}, {len(self.times)} times "
+            f"from {self.times[0]:g} to {self.times[-1]:g} s>"
+        )
+
+    @property
+    def channels(self) -> list[str]:
+        """Channel names, in order."""
+        return list(self._channels)
+
+    @property
+    def order(self) -> int:
+        """The number of lags."""
+        return self.lags.shape[1]
+
+    @property
+    def rank(self) -> int:
+        """How many of the channels are independent."""
+        return len(self._evaluator.kept)
+
+    @property
+    def left_out(self) -> list[str]:
+        """The channels without links in measures that invert Σ; none at full rank."""
+        return [self._channels[index] for index in self._evaluator.left_out]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of the estimator's name and settings."""
+        return copy.deepcopy(self._settings)
+
+    @property
+    def details(self) -> xr.Dataset:
+        """A copy of what the estimator found on the way."""
+        return self._details.copy(deep=True)
+
+    @cached_property
+    def zero_lag(self) -> Floats:
+        """B₀ [time, target, source]: effects within one sample, from earlier channels to later."""
+        return frozen(self._evaluator.zero_lag())
+
+    @cached_property
+    def spectral_radius(self) -> Floats:
+        """The largest pole's magnitude [time]; 1 or more is unstable. Slow for a large model."""
+        return frozen(stability.spectral_radius(self.lags))
+
+    def connectivity(
+        self,
+        measure: str,
+        freqs: Frequencies = None,
+        *,
+        squared: bool = False,
+        progress: Progress | None = None,
+    ) -> xr.DataArray:
+        """Return a measure's magnitudes as (time, freq, source, target); `freqs` are in Hz."""
+        hertz = checked_freqs(freqs, self.sfreq)
+        omega = angular(hertz, self.sfreq)
+        values = self._evaluator.measure(find_measure(measure), omega, squared, None, progress)
+        return self._labelled(values, measure, squared, {"freq": ("freq", hertz, {"units": "Hz"})})
+
+    def band_connectivity(
+        self,
+        measure: str,
+        bands: Bands = None,
+        *,
+        squared: bool = False,
+        progress: Progress | None = None,
+    ) -> xr.DataArray:
+        """Return a measure's band means as (time, band, source, target).
+
+        `bands` maps names to (low, high) in Hz, or names standard bands; all of those by default.
+        """
+        edges = checked_bands(bands, self.sfreq)
+        hertz, weights = band_weights(edges)
+        omega = angular(hertz, self.sfreq)
+        values = self._evaluator.measure(find_measure(measure), omega, squared, weights, progress)
+        low, high = np.array(list(edges.values())).T
+        axis = {
+            "band": list(edges),
+            "low": ("band", low, {"units": "Hz"}),
+            "high": ("band", high, {"units": "Hz"}),
+        }
+        return self._labelled(values, measure, squared, axis)
+
+    def spectrum(self, freqs: Frequencies = None) -> xr.DataArray:
+        """Return each channel's one-sided power density (unit²/Hz) as (time, freq, channel)."""
+        hertz = checked_freqs(freqs, self.sfreq)
+        power = self._evaluator.power(angular(hertz, self.sfreq))
+        power *= 2 / self.sfreq
+        coords = {"time": self.times, "freq": hertz, "channel": self.channels}
+        return xr.DataArray(power, coords, list(coords), name="spectrum")
+
+    def order_agreement(self, measure: str = "lpdc", freqs: Frequencies = None) -> float:
+        """Correlate a measure's links with those under the reversed channel order.
+
+        Near 1 the map does not depend on the order; near 0 it shows little else.
+        """
+        sample = self.thinned(32)
+        forward = sample.connectivity(measure, freqs).values
+        backward = sample.reordered(self.channels[::-1]).connectivity(measure, freqs).values
+        links = ~np.eye(len(self._channels), dtype=bool)
+        one, other = forward[..., links].ravel(), backward[..., ::-1, ::-1][..., links].ravel()
+        if np.allclose(one, other):
+            return 1.0
+        return float(np.corrcoef(one, other)[0, 1]) if one.std() and other.std() else 0.0
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a model with some of the constructor's arguments replaced."""
+        return Model(**(self._arguments() | changes))
+
+    def reordered(self, channels: Iterable[str]) -> "Model":
+        """Return the same model with its channels in this order, earliest cause first."""
+        index = find_channels(channels, self._channels)
+        if missing := [name for i, name in enumerate(self._channels) if i not in index]:
+            raise InputError(f"The order lacks {listed(missing)}. List every channel once.")
+        rows = np.array(index)[:, None]
+        return self.replace(
+            lags=self.lags[:, :, rows, index],
+            noise_cov=self.noise_cov[:, rows, index],
+            channels=[self._channels[i] for i in index],
+            positions=self.positions[index],
+        )
+
+    def leaving_out(self, channels: Iterable[str]) -> "Model":
+        """Return the model with this choice of `left_out`; an empty one is automatic."""
+        return self.replace(leave_out=channels)
+
+    def at(self, times: ArrayLike) -> "Model":
+        """Return the model at these increasing times (s), each from the nearest kept one."""
+        wanted = checks.checked_times(times)
+        nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, wanted)
+        return self._taken(nearest, wanted)
+
+    def select(self, start: float | None = None, stop: float | None = None) -> "Model":
+        """Return the times from `start` to `stop` (s), both included."""
+        with as_input_error("start and stop must be numbers of seconds.", TypeError, ValueError):
+            low = -np.inf if start is None else float(start)
+            high = np.inf if stop is None else float(stop)
+        inside = np.flatnonzero((self.times >= low) & (self.times <= high))
+        if not inside.size:
+            raise InputError(
+                f"The model has no time from {low:g} to {high:g} s. Choose a wider span between "
+                f"{self.times[0]:g} and {self.times[-1]:g} s."
+            )
+        return self._taken(slice(inside[0], inside[-1] + 1))
+
+    def thinned(self, most: int) -> "Model":
+        """Return at most this many evenly spread times."""
+        if len(self.times) <= most:
+            return self
+        return self._taken(np.linspace(0, len(self.times) - 1, most).round().astype(int))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return everything in the model as a dataset that can be written to netCDF."""
+        return model_dataset.pack(self._arguments())
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> "Model":
+        """Return the model that `to_dataset` described."""
+        return cls(**model_dataset.unpack(dataset))
+
+    def _arguments(self) -> dict[str, Any]:
+        names = (
+            "times", "lags", "noise_cov", "sfreq", "channels", "positions", "warmup", "rank",
+            "settings", "details", "warnings",
+        )  # fmt: skip
+        return {name: getattr(self, name) for name in names} | {"leave_out": self.left_out}
+
+    def _taken(self, index: Ints | slice, times: Floats | None = None) -> "Model":
+        return self.replace(
+            times=self.times[index] if times is None else times,
+            lags=frozen(self.lags[index]),
+            noise_cov=frozen(self.noise_cov[index]),
+            warmup=self.warmup[index],
+        )
+
+    def _labelled(
+        self, values: Floats, name: str, squared: bool, axis: dict[str, Any]
+    ) -> xr.DataArray:
+        """Label [time, freq or band, target, source], and issue the measure's warnings."""
+        measure = find_measure(name)
+        channels = {"source": self.channels, "target": self.channels}
+        return xr.DataArray(
+            values.swapaxes(2, 3),
+            coords={"time": ("time", self.times, {"units": "s"})} | axis | channels,
+            dims=("time", next(iter(axis)), "source", "target"),
+            name=name,
+            attrs={
+                "long_name": f"{measure.label}, squared" if squared else measure.label,
+                "squared": int(squared),
+            }
+            | ({"left_out": self.left_out} if measure.inverts_cov and self.left_out else {})
+            | ({"warnings": notes} if (notes := self._cautions(name)) else {}),
+        )
+
+    def _cautions(self, name: str) -> list[str]:
+        return [warn(text) for text in self._evaluator.cautions(find_measure(name))]

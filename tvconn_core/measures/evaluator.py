@@ -1,0 +1,123 @@
+"""Evaluating measures over a model's times: in pieces, and whatever the rank of Σ."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tvconn_core.arrays import Floats
+from tvconn_core.channels import find_channels, listed
+from tvconn_core.errors import InputError
+from tvconn_core.measures import covariance, rank, stability
+from tvconn_core.measures.chunks import allocate, spans
+from tvconn_core.measures.registry import Measure
+from tvconn_core.measures.spectral import power_spectrum
+from tvconn_core.progress import Progress
+
+# The rank and the channels' outflow are judged on at most this many times.
+_SAMPLE = 256
+
+
+class Evaluator:
+    """The numerical side of a `Model`, on lags [time, lag, target, source] and cov."""
+
+    def __init__(
+        self,
+        lags: Floats,
+        cov: Floats,
+        channels: Sequence[str],
+        data_rank: int | None,
+        leave_out: Iterable[str],
+    ) -> None:
+        self._lags, self._cov, self._channels = lags, cov, channels
+        self._count = count = len(channels)
+        if data_rank is not None and data_rank not in range(1, count + 1):
+            raise InputError(f"rank cannot be {data_rank!r}. Give a whole number, 1 to {count}.")
+        sample = slice(None, None, -(-len(lags) // _SAMPLE))
+        typical = cov[sample].mean(axis=0)
+        independent = min(rank.rank_of(typical), int(data_rank or count))
+        chosen = find_channels(leave_out, channels)
+        self.left_out: list[int] = []
+        if independent < count:
+            self.left_out = rank.least_outflow(lags[sample], typical, independent, chosen)
+        self._check_choice(chosen)
+        self.kept = np.setdiff1d(np.arange(count), self.left_out)
+        self._expand = rank.expansion(typical, self.kept) if self.left_out else np.eye(count)
+
+    def measure(
+        self,
+        measure: Measure,
+        omega: Floats,
+        squared: bool,
+        weights: Floats | None,
+        progress: Progress | None,
+    ) -> Floats:
+        """Return [time, freq, target, source], or its means by weights [band, freq]."""
+        times, count = len(self._lags), self._count
+        rows = {"frequencies": len(omega)} if weights is None else {"bands": len(weights)}
+        out = allocate({"times": times, **rows, "targets": count, "sources": count})
+        each = max(len(omega), self._lags.shape[1]) * count * count
+        for span in spans(times, each, progress):
+            values = self._piece(measure, span, omega)
+            if squared:
+                np.square(values, out=values)
+            if weights is not None:
+                values = (weights @ values.reshape(*values.shape[:2], -1)).reshape(out[span].shape)
+            out[span] = values
+        return out
+
+    def power(self, omega: Floats) -> Floats:
+        """Return the spectrum's diagonal, [time, freq, channel]."""
+        times = len(self._lags)
+        out = allocate({"times": times, "frequencies": len(omega), "channels": self._count})
+        for span in spans(times, len(omega) * self._count**2):
+            out[span] = power_spectrum(self._lags[span], self._cov[span], omega)
+        return out
+
+    def zero_lag(self) -> Floats:
+        """Return B₀, [time, target, source]."""
+        kept_cov = self._cov[:, self.kept[:, None], self.kept]
+        return rank.embedded(covariance.zero_lag(kept_cov), self.kept, self._count)
+
+    def cautions(self, measure: Measure) -> list[str]:
+        """Return what the user should know about this measure of this model."""
+        notes = []
+        if measure.inverts_cov and self.left_out:
+            names = listed([self._channels[i] for i in self.left_out], most=self._count)
+            notes.append(
+                f"Only {len(self.kept)} of the {self._count} channels are independent (their "
+                f"rank), so {measure.label} leaves out {names}: those links are not measured, and "
+                "are given as 0. By default the channels with the least outflow go; you can "
+                "choose others to leave out."
+            )
+        if measure.needs_stability and (unstable := int((self._radii >= 1).sum())):
+            notes.append(
+                f"The model is unstable at {unstable} of {len(self._radii)} times checked. There "
+                f"it has no spectrum, and {measure.label} cannot be trusted. Use a longer memory "
+                "or a lower order, or remove drifts and artefacts."
+            )
+        return notes
+
+    @cached_property
+    def _radii(self) -> Floats:
+        return stability.glance(self._lags)
+
+    def _piece(self, measure: Measure, span: slice, omega: Floats) -> Floats:
+        lags, cov = self._lags[span], self._cov[span]
+        if not (measure.inverts_cov and self.left_out):
+            return measure.compute(lags, cov, omega)
+        values = measure.compute(*rank.reduced(lags, cov, self.kept, self._expand), omega)
+        return rank.embedded(values, self.kept, self._count, measure.isolated)
+
+    def _check_choice(self, chosen: list[int]) -> None:
+        if len(chosen) > len(self.left_out):
+            raise InputError(
+                f"{self._count - len(self.left_out)} of the {self._count} channels are "
+                f"independent, so {len(self.left_out)} must be left out, not {len(chosen)}. To "
+                "drop more, fit again without them."
+            )
+        if useless := [self._channels[i] for i in chosen if i not in self.left_out]:
+            raise InputError(
+                f"Leaving out {listed(useless)} does not make the other channels independent. "
+                f"Choose otherwise, such as {listed([self._channels[i] for i in self.left_out])}."
+            )

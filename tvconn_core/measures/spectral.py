@@ -1,0 +1,97 @@
+"""Measures built on the transfer function H = (I - Σ A_m z^m)⁻¹, and the model's spectrum.
+
+Every measure takes lags [time, lag, target, source], cov [time, channel, channel] and omega [freq],
+and returns [time, freq, target, source].
+"""
+
+import numpy as np
+
+from tvconn_core.arrays import Complexes, Floats
+from tvconn_core.measures.covariance import correlations, deviations, whitener
+
+# How far a pole that lies on the unit circle is moved inside it, so that H exists there.
+_NUDGE = 1e-9
+
+
+def powers_of_z(omega: Floats, exponents: range) -> Complexes:
+    """Return z^m = exp(-i ω m), as [freq, exponent]."""
+    return np.exp(-1j * np.outer(omega, exponents))
+
+
+def lag_polynomial(lags: Floats, omega: Floats) -> Complexes:
+    """Return I - Σ A_m z^m, as [time, freq, target, source]."""
+    times, order, count, _ = lags.shape
+    summed = -powers_of_z(omega, range(1, order + 1)) @ lags.reshape(times, order, count * count)
+    summed[..., :: count + 1] += 1
+    return summed.reshape(times, len(omega), count, count)
+
+
+def standardised(lags: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """Return the lags and covariance of the same model with residuals of unit variance."""
+    scale = deviations(cov)[:, None]
+    return lags * (scale[..., None, :] / scale[..., :, None]), correlations(cov)
+
+
+def transfer(lags: Floats, omega: Floats) -> Complexes:
+    """Return H, as [time, freq, target, source]."""
+    try:
+        return np.linalg.inv(lag_polynomial(lags, omega))
+    except np.linalg.LinAlgError:
+        if len(lags) > 1:
+            return np.concatenate([transfer(one[None], omega) for one in lags])
+        return transfer(_damped(lags), omega)
+
+
+def dtf(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """|H_ij| / sqrt(Σ_r |H_ir|²)."""
+    power = _power(transfer(lags, omega))
+    return np.sqrt(power / power.sum(axis=3, keepdims=True))
+
+
+def ffdtf(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """|H_ij| / sqrt(Σ_f Σ_r |H_ir|²), summed over the given frequencies."""
+    power = _power(transfer(lags, omega))
+    return np.sqrt(power / power.sum(axis=(1, 3), keepdims=True))
+
+
+def ddtf(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """ffDTF times partial coherence."""
+    return ffdtf(lags, cov, omega) * partial_coherence(lags, cov, omega)
+
+
+def coherence(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """|S_ij| / sqrt(S_ii S_jj), where S = H Σ Hᴴ."""
+    lags, cov = standardised(lags, cov)
+    response = transfer(lags, omega)
+    return _unit_diagonal(_times(response, cov) @ response.conj().mT)
+
+
+def partial_coherence(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """The same of S⁻¹, which is Mᴴ M for M = W (I - Σ A_m z^m) and needs no H."""
+    white = whitener(cov)[:, None] @ lag_polynomial(lags, omega)
+    return _unit_diagonal(white.conj().mT @ white)
+
+
+def power_spectrum(lags: Floats, cov: Floats, omega: Floats) -> Floats:
+    """Return the diagonal of S, as [time, freq, channel]."""
+    response = transfer(lags, omega)
+    return np.maximum((_times(response, cov) * response.conj()).real.sum(axis=3), 0)
+
+
+def _damped(lags: Floats) -> Floats:
+    """Shrink every pole by the same small share."""
+    return lags * ((1 - _NUDGE) ** np.arange(1, lags.shape[1] + 1))[:, None, None]
+
+
+def _times(response: Complexes, cov: Floats) -> Complexes:
+    """Return H Σ, by one product a time and not one a frequency."""
+    return (response.reshape(len(cov), -1, cov.shape[-1]) @ cov).reshape(response.shape)
+
+
+def _power(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+def _unit_diagonal(matrix: Complexes) -> Floats:
+    own = np.sqrt(np.maximum(np.diagonal(matrix, axis1=2, axis2=3).real, 1e-150))
+    return np.minimum(np.sqrt(_power(matrix)) / own[..., :, None] / own[..., None, :], 1)

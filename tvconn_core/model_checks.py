@@ -1,0 +1,101 @@
+"""Checks of the arrays that a `Model` is made from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvconn_core.arrays import Floats, frozen
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.measures.chunks import spans
+from tvconn_core.measures.covariance import correlations
+
+# What rounding to single precision may do to a correlation matrix.
+_ROUNDING = 1e-5
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    """Return times [time] that increase."""
+    values = np.atleast_1d(_numbers("times", times))
+    if values.ndim != 1 or not values.size or (np.diff(values) <= 0).any():
+        raise InputError("times must be one or more seconds, each later than the one before.")
+    return values
+
+
+def checked_channels(channels: Sequence[str]) -> tuple[str, ...]:
+    """Return names that differ."""
+    with as_input_error("channels must be a list of names, as in ['C3', 'C4'].", TypeError):
+        if isinstance(channels, str):
+            raise TypeError("one string")
+        names = tuple(str(name) for name in channels)
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"Channel names repeat: {listed(repeated)}. Give each its own name.")
+    return names
+
+
+def checked_rate(sfreq: float) -> float:
+    """Return a positive rate."""
+    message = f"sfreq cannot be {sfreq!r}. Give the sampling rate as a positive number of Hz."
+    with as_input_error(message, TypeError, ValueError):
+        rate = float(sfreq)
+    if not 0 < rate < np.inf:
+        raise InputError(message)
+    return rate
+
+
+def checked_lags(lags: ArrayLike, times: int, count: int) -> Floats:
+    """Return lags [time, lag, target, source]."""
+    values = _numbers("lags", lags)
+    if values.shape[:1] + values.shape[2:] != (times, count, count) or not values.size:
+        raise InputError(
+            f"lags has shape {values.shape}, but {times} times and {count} channels need "
+            f"[time, lag, target, source] = ({times}, order, {count}, {count}), with order ≥ 1."
+        )
+    return values
+
+
+def checked_cov(noise_cov: ArrayLike, times: int, count: int) -> Floats:
+    """Return covariances [time, channel, channel], which may be singular."""
+    values = _numbers("noise_cov", noise_cov)
+    if values.shape not in ((times, count, count), (count, count)):
+        raise InputError(
+            f"noise_cov has shape {values.shape}, but {times} times and {count} channels need "
+            f"[time, channel, channel] = ({times}, {count}, {count})."
+        )
+    values = np.broadcast_to(values, (times, count, count))
+    if (np.diagonal(values, axis1=1, axis2=2) <= 0).any():
+        raise InputError("noise_cov needs a positive variance for every channel. Drop flat ones.")
+    message = "noise_cov is no covariance. It must be symmetric and positive semi-definite."
+    for span in spans(times, count * count):
+        corr = correlations(values[span])
+        if np.abs(corr - corr.mT).max() > _ROUNDING:
+            raise InputError(message)
+        with as_input_error(message, np.linalg.LinAlgError):
+            np.linalg.cholesky(corr + _ROUNDING * np.eye(count))
+    return values
+
+
+def filled(what: str, values: ArrayLike | None, default: Any, shape: tuple[int, ...]) -> Any:
+    """Return a read-only array of this shape and the default's type."""
+    with as_input_error(f"{what} must be an array of shape {shape}.", TypeError, ValueError):
+        array = np.asarray(default if values is None else values, dtype=type(default))
+        return frozen(np.broadcast_to(array, shape).copy())
+
+
+def _numbers(what: str, values: ArrayLike) -> Floats:
+    """Return finite numbers that nobody can change. An array that is so already is shared."""
+    with as_input_error(f"{what} must be an array of real numbers.", TypeError, ValueError):
+        if np.iscomplexobj(values):
+            raise TypeError("complex numbers")
+        array = np.array(values, dtype=float, copy=None if _is_frozen(values) else True)
+    if array.size and not np.isfinite([array.min(), array.max()]).all():
+        raise InputError(f"{what} holds NaN or infinity. Leave out the times that have no model.")
+    return frozen(array)
+
+
+def _is_frozen(values: object) -> bool:
+    if not isinstance(values, np.ndarray) or values.flags.writeable:
+        return False
+    return values.base is None or _is_frozen(values.base)

@@ -1,0 +1,32 @@
+"""Keeping users' text inert: in figures, spreadsheets and file names."""
+
+import html
+import re
+import unicodedata
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_RESERVED_NAMES = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)", re.IGNORECASE)
+
+
+def plotly_text(text: object) -> str:
+    """Escape text for Plotly, which reads tags, entities, `%{fields}` and `$TeX$` in labels."""
+    return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def matplotlib_text(text: object) -> str:
+    """Escape text for Matplotlib, which reads `$TeX$` in labels. SVG cannot hold control codes."""
+    return re.sub(r"[\x00-\x1f\x7f]", " ", str(text)).replace("$", r"\$")
+
+
+def spreadsheet_text(text: object) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    cell = str(text)
+    active = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if active else cell
+
+
+def file_name(text: object, fallback: str = "result") -> str:
+    """Make a name that is one ordinary file on every system, and fits in an HTTP header."""
+    name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", str(text)))
+    name = name.encode()[:120].decode(errors="ignore").strip("._+-")
+    return f"_{name}" if _RESERVED_NAMES.match(name) else name or fallback
