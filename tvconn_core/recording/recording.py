@@ -152,6 +152,22 @@ class Recording:
             bads=[name for name in self.bads if name in names],
         )
 
+    @staticmethod
+    def from_mne(instance: Any) -> "Recording":
+        """Return an MNE `Raw` or `Epochs` as a recording, without its subject's details."""
+        from tvconn_core.recording.readers import read
+
+        return read(instance)
+
+    def to_mne(self) -> Any:
+        """Return an MNE `Raw` for one trial, or `Epochs` for several.
+
+        A `Raw` starts at time zero and has its gaps as BAD annotations; in `Epochs` they are NaN.
+        """
+        from tvconn_core.recording.readers.mne_objects import to_object
+
+        return to_object(self)
+
 
 def runs(mask: Bools) -> list[tuple[int, int]]:
     """Return (start, stop) of each unbroken run of true values in a vector."""

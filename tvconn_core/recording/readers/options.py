@@ -1,0 +1,142 @@
+"""What a user can tell the readers, and the errors that ask for it."""
+
+from collections.abc import Iterable
+from pathlib import PurePath
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from tvconn_core.errors import InputError
+from tvconn_core.settings import Settings
+
+# The value of a column option which says that the table has no such column.
+NO_COLUMN = "none"
+
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
+DECIMALS = {"point": ".", "comma": ","}
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+UNITS = ("V", "mV", "uV", "nV")
+
+
+def _option(title: str, description: str, **limits: Any) -> Any:
+    return Field(default=None, title=title, description=description, **limits)
+
+
+class ReadOptions(Settings):
+    """Corrections to how a file is read. None means: work it out from the file."""
+
+    sfreq: float | None = _option(
+        "Sampling rate (Hz)", "Give the number of samples a second, above zero.", gt=0, le=1e7
+    )
+    unit: Literal["V", "mV", "uV", "nV"] | None = _option(
+        "Unit", "The unit of the channels for which the file gives none: V, mV, uV or nV."
+    )
+    member: str | None = _option("Recording", "The name of the recording to read from a zip.")
+    stream: str | None = _option("Stream", "The name of the stream to read from an XDF file.")
+    variable: str | None = _option(
+        "Variable", "The name of the variable that holds the signals in a .mat or .npz file."
+    )
+    axes: str | None = _option(
+        "Axes",
+        "What an array's axes are, in order, such as 'channel,sample' or 'channel,sample,trial'.",
+    )
+    sheet: str | None = _option("Sheet", "The name of the worksheet that holds the signals.")
+    separator: Literal["comma", "semicolon", "tab", "space", "bar"] | None = _option(
+        "Separator", "What stands between a table's cells: comma, semicolon, tab, space or bar."
+    )
+    decimal: Literal["point", "comma"] | None = _option(
+        "Decimal mark", "Whether one and a half is written 1.5 (point) or 1,5 (comma)."
+    )
+    skip_rows: int | None = _option(
+        "Rows to skip", "The number of lines above the table, zero or more.", ge=0
+    )
+    header: bool | None = _option(
+        "Has names", "Whether the table's first row (or column, for channels in rows) holds names."
+    )
+    channels_in: Literal["columns", "rows"] | None = _option(
+        "Channels are in", "Whether each channel is one of the table's columns or one of its rows."
+    )
+    time_column: str | None = _option(
+        "Time column", "The name of the column that holds each sample's time, or 'none'."
+    )
+    time_unit: Literal["s", "ms", "us", "ns", "min"] | None = _option(
+        "Time unit", "The unit of the time column: s, ms, us, ns or min."
+    )
+    marker_column: str | None = _option(
+        "Marker column", "The name of the column that marks events, or 'none'."
+    )
+    trial_column: str | None = _option(
+        "Trial column", "The name of the column that says which trial a row is from, or 'none'."
+    )
+    ignore_columns: tuple[str, ...] | None = _option(
+        "Columns to leave out", "A list of the columns that are not signals."
+    )
+    positions_file: str | None = _option(
+        "Electrode positions", "A .locs, .elc, .sfp or electrodes.tsv file, or 'none'."
+    )
+    events_file: str | None = _option(
+        "Events", "A table with the columns onset, duration and trial_type, or 'none'."
+    )
+
+    @field_validator("positions_file", "events_file", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: object) -> object:
+        return str(value) if isinstance(value, PurePath) else value
+
+    @field_validator("separator", "decimal", "unit", "axes", mode="before")
+    @classmethod
+    def _other_spellings(cls, value: object) -> object:
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        words = {mark: word for word, mark in (*SEPARATORS.items(), *DECIMALS.items())}
+        return (words | {"µV": "uV", "μV": "uV"}).get(value, value) if type(value) is str else value
+
+
+class NeedsChoice(InputError):
+    """The file can be read in several ways, and one field of `ReadOptions` settles which.
+
+    `choices` are the values that make sense; with none, the user types a number. `also` maps
+    further fields that would settle it to their choices.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        option: str = "",
+        choices: Iterable[str] = (),
+        also: dict[str, tuple[str, ...]] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.option, self.choices, self.also = option, tuple(choices), also or {}
+
+
+class MissingCompanion(InputError):
+    """The recording needs another file, called `name`, in its folder."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+def choose(option: str, given: str | None, choices: Iterable[str], what: str) -> str:
+    """Return the choice that was given or the only one there is; or else ask.
+
+    `what` begins the question, as in "a.mat holds several arrays".
+    """
+    names = list(choices)
+    if given in names:
+        return str(given)
+    if given is None and len(names) == 1:
+        return names[0]
+    problem = what if given is None else f"There is no {option.replace('_', ' ')} {given!r}"
+    shown = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+    raise NeedsChoice(f"{problem}. Choose the {option}: {shown}.", option, names)
+
+
+def required_rate(found: float | None, options: ReadOptions, name: str) -> float:
+    """Return the rate that the user gave, or else the file's; or else ask for it."""
+    if rate := options.sfreq or found:
+        return rate
+    raise NeedsChoice(
+        f"{name} does not say its sampling rate. Give the sampling rate in Hz (sfreq).", "sfreq"
+    )

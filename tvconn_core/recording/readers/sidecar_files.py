@@ -1,0 +1,128 @@
+"""Parsing .locs, .elc, .sfp, and the small tables of BIDS."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tvconn_core.arrays import Floats
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.recording.positions import from_polar, in_metres
+from tvconn_core.recording.readers.files import read_lines, suffix_of
+from tvconn_core.recording.readers.source import event_table
+
+_BLANKS = ("", "n/a", "na", "nan")
+_LABEL_COLUMNS = ("trial_type", "label", "value", "description", "type", "event", "marker")
+_LANDMARKS = {"fidnz", "fidt9", "fidt10", "nas", "nasion", "lpa", "rpa"}
+_LEFT_RIGHT = re.compile(r"(?:fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(\d+)", re.IGNORECASE)
+
+
+def read_rows(path: Path, first: str) -> pd.DataFrame:
+    """Return a table as text, from the header row that names the column `first`."""
+    lines = [line for line in read_lines(path) if line.strip(" \t,;") and line[0] != "#"]
+    for at, line in enumerate(lines[:50]):
+        for separator in "\t;, ":
+            names = [name.strip(' "').lower() for name in line.split(separator)]
+            if first in names and (len(names) > 1 or line.strip().lower() == first):
+                rows = csv.reader(lines[at:], delimiter=separator, skipinitialspace=True)
+                header = [name.strip().lower() for name in next(rows)]
+                cells = [dict(zip(header, map(str.strip, row), strict=False)) for row in rows]
+                return pd.DataFrame(cells, columns=list(dict.fromkeys(header))).fillna("")
+    raise InputError(
+        f"{path.name} has no column called {first}. Name the columns in its first row."
+    )
+
+
+def read_events(path: Path) -> pd.DataFrame:
+    """Return the events of a table with `onset`, and perhaps `duration` and `trial_type`."""
+    table = read_rows(path, "onset")
+    labels = pd.Series("event", table.index)
+    for name in reversed([name for name in _LABEL_COLUMNS if name in table]):
+        labels = labels.where(table[name].str.lower().isin(_BLANKS), table[name])
+    onsets = _numbers(table, "onset", path)
+    durations = _numbers(table, "duration", path) if "duration" in table else 0 * onsets
+    events = event_table(zip(onsets, np.nan_to_num(durations), labels, strict=True))
+    return events[np.isfinite(onsets)]
+
+
+def read_positions(path: Path) -> tuple[list[str], Floats]:
+    """Return the labels and [electrode, 3] positions in metres."""
+    parsers = {".locs": _locs, ".loc": _locs, ".elc": _elc, ".sfp": _sfp}
+    message = (
+        f"{path.name} cannot be read as electrode positions. Use a .locs, .elc, .sfp or "
+        "electrodes.tsv file with one electrode a line."
+    )
+    with as_input_error(message, ValueError, IndexError, KeyError):
+        names, places = parsers.get(suffix_of(path), _electrodes)(path)
+        if not names or places.shape != (len(names), 3):
+            raise InputError(message)
+    kept = [row for row, name in enumerate(names) if name.lower() not in _LANDMARKS]
+    names = [names[row] for row in kept]
+    return names, nose_forward(names, in_metres(places[kept]))
+
+
+def nose_forward(names: list[str], places: Floats) -> Floats:
+    """Turn positions whose x points to the nose and y to the left, as in EEGLAB and CTF.
+
+    Files seldom say so, but odd-numbered scalp sites are on the left and even ones on the right.
+    """
+    sides = np.array(
+        [1 - 2 * (int(m[1]) % 2) if (m := _LEFT_RIGHT.fullmatch(name)) else 0 for name in names]
+    )
+    known = (sides != 0) & np.isfinite(places).all(axis=1)
+    right = np.sign(places[known, :2]) == sides[known, None] * [1, -1]
+    if len(set(sides[known])) == 2 and right[:, 1].mean() > 0.9 > right[:, 0].mean():
+        return places[:, [1, 0, 2]] * [-1, 1, 1]
+    return places
+
+
+def _numbers(table: pd.DataFrame, column: str, path: Path) -> Floats:
+    text = table[column].astype(str).str.replace(",", ".").str.replace("−", "-")
+    values = pd.to_numeric(text, errors="coerce")
+    if len(wrong := text[values.isna() & ~text.str.lower().isin(_BLANKS)]):
+        raise InputError(
+            f"In {path.name}, the {column} {wrong.iloc[0][:30]!r} is not a number. Correct it."
+        )
+    return values.to_numpy(float)
+
+
+def _words(path: Path) -> list[list[str]]:
+    lines = (line.strip() for line in read_lines(path))
+    return [line.replace(":", " ").split() for line in lines if line and line[0] not in "#%/"]
+
+
+def _floats(rows: list[list[str]]) -> Floats:
+    return np.array([[float(word.replace(",", ".")) for word in row] for row in rows])
+
+
+def _locs(path: Path) -> tuple[list[str], Floats]:
+    rows = _words(path)
+    theta, radius = _floats([row[1:3] for row in rows]).T
+    return [" ".join(row[3:]).rstrip(".") for row in rows], from_polar(theta, radius)
+
+
+def _sfp(path: Path) -> tuple[list[str], Floats]:
+    rows = _words(path)
+    return [" ".join(row[:-3]) for row in rows], _floats([row[-3:] for row in rows])
+
+
+def _elc(path: Path) -> tuple[list[str], Floats]:
+    sections: dict[str, list[list[str]]] = {}
+    rows: list[list[str]] = []
+    for row in _words(path):
+        if re.match(r"positions|labels|number|headshape|polygons|unit", row[0], re.IGNORECASE):
+            rows = sections.setdefault(row[0].lower(), [])
+        else:
+            rows.append(row)
+    places = sections["positions"]
+    names = [" ".join(row[:-3]) for row in places]
+    if not all(names):
+        names = [name for row in sections["labels"] for name in row]
+    return names, _floats([row[-3:] for row in places])
+
+
+def _electrodes(path: Path) -> tuple[list[str], Floats]:
+    table = read_rows(path, "name")
+    return table["name"].tolist(), np.column_stack([_numbers(table, axis, path) for axis in "xyz"])

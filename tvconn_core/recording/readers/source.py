@@ -1,0 +1,192 @@
+"""A recording that stays on disk until a span of it is asked for."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tvconn_core.arrays import Bools, Floats, frozen
+from tvconn_core.channels import find_channels
+from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import check_load
+from tvconn_core.recording.recording import BRAIN_KINDS, Recording, runs
+
+# (channel indices, first sample, end sample) -> [trial, channel, sample]
+Fetch = Callable[[list[int], int, int], NDArray[Any]]
+
+# Values asked of a file at once, counting the channels that it must read past.
+_BLOCK_VALUES = 2**22
+
+
+def event_table(rows: Iterable[tuple[float, float, str]] = ()) -> pd.DataFrame:
+    """Return (onset, duration, label) rows as a table of events."""
+    table = pd.DataFrame(list(rows), columns=["onset", "duration", "label"])
+    return table.astype({"onset": float, "duration": float, "label": str})
+
+
+@dataclass(frozen=True, eq=False)
+class Ica:
+    """A decomposition stored with a recording: components = unmixing @ data[channels]."""
+
+    channels: list[str]
+    unmixing: Floats  # [component, channel]
+    mixing: Floats  # [channel, component]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Source:
+    """All that a `Recording` knows but its samples, and the means to load those.
+
+    Attributes
+    ----------
+    gap_spans
+        (trial, first sample, end sample) of stretches that hold numbers but must not be used.
+    understood
+        How the file was read, in sentences.
+    adjustable
+        The fields of `ReadOptions` that bear on this file, with their choices (none: free entry).
+    preview
+        The first rows of a table, as text.
+    ica
+        The decomposition stored in an EEGLAB file.
+    """
+
+    fetch: Fetch
+    channels: list[str]
+    sfreq: float
+    n_samples: int
+    n_trials: int = 1
+    tmin: float = 0.0
+    events: pd.DataFrame = field(default_factory=event_table)
+    positions: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    kinds: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    bads: tuple[str, ...] = ()
+    gap_spans: tuple[tuple[int, int, int], ...] = ()
+    highpass: float | None = None
+    lowpass: float | None = None
+    warnings: tuple[str, ...] = ()
+    understood: tuple[str, ...] = ()
+    adjustable: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    preview: tuple[tuple[str, ...], ...] = ()
+    ica: Ica | None = None
+
+    def __post_init__(self) -> None:
+        # A format leaves out what its files do not say.
+        count = len(self.channels)
+        blanks = {"kinds": ("",) * count, "units": ("",) * count}
+        for name, blank in (*blanks.items(), ("positions", np.full((count, 3), np.nan))):
+            if len(getattr(self, name)) == 0:
+                object.__setattr__(self, name, blank)
+
+    def __repr__(self) -> str:
+        shape = f"{self.n_trials} × {len(self.channels)} channels × {self.n_samples} samples"
+        return f"<Source: {shape} at {self.sfreq:g} Hz>"
+
+    @property
+    def duration(self) -> float:
+        """One trial's length in seconds, gaps included."""
+        return self.n_samples / self.sfreq
+
+    @property
+    def default_channels(self) -> list[str]:
+        """The brain signals that are not marked bad."""
+        pairs = zip(self.channels, self.kinds, strict=True)
+        return [name for name, kind in pairs if kind in BRAIN_KINDS and name not in self.bads]
+
+    def sample_at(self, seconds: float) -> int:
+        """Return the sample nearest to a time on the recording's clock, from 0 to `n_samples`."""
+        return round(min(max((seconds - self.tmin) * self.sfreq, 0), self.n_samples))
+
+    def replace(self, **changes: Any) -> "Source":
+        """Return a source with some attributes replaced."""
+        return dataclasses.replace(self, **changes)
+
+    def noting(self, *understood: str, warning: str = "") -> "Source":
+        """Return a source that says more about how it was read."""
+        warnings = (*self.warnings, warning) if warning else self.warnings
+        return self.replace(understood=(*self.understood, *understood), warnings=warnings)
+
+    def blocks(self, rows: list[int], start: int, stop: int) -> Iterator[tuple[int, Floats]]:
+        """Yield (first sample, [trial, channel, sample]) in pieces of bounded size."""
+        step = max(_BLOCK_VALUES // (self.n_trials * len(self.channels)), 1024)
+        for first in range(start, stop, step):
+            yield first, self.fetch(rows, first, min(first + step, stop))
+
+    def load(
+        self,
+        channels: Sequence[str] | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+    ) -> Recording:
+        """Read these channels, in this order, from sample `start` up to sample `stop`.
+
+        The recording keeps the source's clock and all of its events.
+        """
+        everything = range(len(self.channels))
+        rows = list(everything) if channels is None else find_channels(channels, self.channels)
+        start, stop = max(start or 0, 0), self.n_samples if stop is None else stop
+        stop = min(stop, self.n_samples)
+        if not rows or stop <= start:
+            raise InputError(
+                "Nothing is left to read. Choose at least one channel, and a span between "
+                f"{self.tmin:g} and {self.tmin + self.duration:g} s."
+            )
+        check_load(self.n_trials, len(rows), stop - start)
+        data = np.empty((self.n_trials, len(rows), stop - start))
+        for first, block in self.blocks(rows, start, stop):
+            data[:, :, first - start : first - start + block.shape[2]] = block
+        names = [self.channels[row] for row in rows]
+        return Recording(
+            frozen(data),
+            self.sfreq,
+            names,
+            self.tmin + start / self.sfreq,
+            events=self.events,
+            positions=self.positions[rows],
+            kinds=[self.kinds[row] for row in rows],
+            units=[self.units[row] for row in rows],
+            bads=[name for name in self.bads if name in names],
+            gaps=self._gaps(start, stop),
+            highpass=self.highpass,
+            lowpass=self.lowpass,
+            warnings=self.warnings,
+        )
+
+    def _gaps(self, start: int, stop: int) -> Bools:
+        gaps = np.zeros((self.n_trials, stop - start), bool)
+        for trial, first, end in self.gap_spans:
+            gaps[trial, max(first - start, 0) : max(end - start, 0)] = True
+        return gaps
+
+
+def fetch_from(data: NDArray[Any]) -> Fetch:
+    """Return the `Fetch` of a [trial, channel, sample] array in memory."""
+    return lambda rows, start, stop: data[:, rows, start:stop]
+
+
+def source_of(recording: Recording) -> Source:
+    """Return a recording in memory as a source."""
+    trials, _, samples = recording.data.shape
+    spans = [(trial, *span) for trial, row in enumerate(recording.gaps) for span in runs(row)]
+    return Source(
+        fetch_from(recording.data),
+        recording.channels,
+        recording.sfreq,
+        samples,
+        trials,
+        recording.tmin,
+        events=recording.events,
+        positions=recording.positions,
+        kinds=recording.kinds,
+        units=recording.units,
+        bads=recording.bads,
+        gap_spans=tuple(spans),
+        highpass=recording.highpass,
+        lowpass=recording.lowpass,
+        warnings=recording.warnings,
+    )
