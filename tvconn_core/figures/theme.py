@@ -21,6 +21,9 @@ FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Helvetica Neue', Arial, s
 # Okabe and Ito's palette, without the black and the yellow that vanish on one background each.
 SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#868e96")
 
+# Lines that must show both on the page and over the sequential scale.
+EVENTS = ("#f783ac", "#ffa94d", "#74c0fc", "#adb5bd", "#ff6b6b")
+
 # Filled areas: magnitudes, and signed values about zero.
 SEQUENTIAL = tuple(sequential.Viridis)
 DIVERGING = ("#053061", "#2f79b5", "#a7d0e4", "#f1f1f1", "#f7b799", "#c13639", "#67001f")

@@ -1,0 +1,226 @@
+"""Connectivity as a grid in which columns are sources and rows are targets."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import xarray as xr
+
+from tvconn_core.arrays import Floats
+from tvconn_core.figures import theme
+from tvconn_core.figures.marks import Marks
+from tvconn_core.figures.scales import Scale, Span, extent, to_pixels
+from tvconn_core.text import plotly_text
+
+SOURCE_TITLE = "Source (from)"
+TARGET_TITLE = "Target (to)"
+_PIXELS = 640
+_SMALLEST_CELL = 24
+_TICKED_CELLS = 6
+# A hover shows an axis's value in this format, and `labelalias` swaps that text for a name. So
+# each column and row of pixels is named once, where a text for each pixel would take megabytes.
+_HOVER_KEY = ".4f"
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """One axis of the mosaic: a cell for each channel, from the lowest pixel up."""
+
+    channels: list[str]
+    size: int
+    span: Span
+
+    @property
+    def pitch(self) -> int:
+        return self.size + max(1, round(self.size / 25))
+
+    @property
+    def starts(self) -> Floats:
+        return np.arange(len(self.channels)) * self.pitch - 0.5
+
+    @property
+    def range(self) -> Span:
+        return -0.5, float(self.starts[-1]) + self.size
+
+    def place(self, values: Floats) -> Floats:
+        """Return where times or frequencies [n] lie in each cell, as [cell, n]."""
+        share = (values - self.span[0]) / (self.span[1] - self.span[0])
+        return self.starts[:, None] + share * self.size
+
+    def layout(self, title: str, hover: str, values: Floats) -> dict[str, Any]:
+        """Name the cells; `hover` formats a pixel's `name` and `value`."""
+        names = [plotly_text(name) for name in self.channels]
+        aliases = {
+            f"{cell * self.pitch + pixel:{_HOVER_KEY}}": hover.format(name=name, value=value)
+            for cell, name in enumerate(names)
+            for pixel, value in enumerate(values.round(3).tolist())
+        }
+        gaps = self.starts[1:] - (self.pitch - self.size) / 2
+        return {
+            "title": title,
+            "range": self.range,
+            # Off the pixels' centres, or a hover there would show the tick's text.
+            "tickvals": self.starts + self.size // 2,
+            "ticktext": names,
+            "tickfont": {"size": tick_size(len(names))},
+            "showgrid": False,
+            "minor": {"tickvals": gaps, "showgrid": True, "gridcolor": theme.RULE},
+            "hoverformat": _HOVER_KEY,
+            "labelalias": aliases,
+        }
+
+    def ruler(self, title: str, ticked: bool) -> dict[str, Any]:
+        """Lay out the opposite edge, which gives the units within a cell."""
+        ticks = _round_ticks(self.span) if ticked else np.empty(0)
+        return {
+            "title": {"text": title, "font": {"size": 11}},
+            "range": self.range,
+            "tickvals": self.place(ticks).ravel(),
+            "ticktext": [f"{tick:g}" for tick in ticks] * len(self.channels),
+            "ticks": "outside",
+            "ticklen": 3,
+            "tickangle": 0,
+            "tickfont": {"size": 10},
+            "showgrid": False,
+        }
+
+
+def grid_figure(
+    values: xr.DataArray,
+    label: str = "",
+    *,
+    scale: Scale | None = None,
+    spectra: xr.DataArray | None = None,
+    marks: Marks | None = None,
+    pixels: int = _PIXELS,
+) -> go.Figure:
+    """Draw every link's time-frequency map as one mosaic of about `pixels` a side.
+
+    Parameters
+    ----------
+    values
+        (time, freq, source, target), or without time for a model that does not change. Sources
+        and targets may be any block of the channels. NaN is left blank.
+    label
+        The measure's name.
+    scale
+        The colour scale; fitted to the values by default, and diverging if some are negative.
+    spectra
+        Power as (freq, channel), or with a time axis to average, drawn on the diagonal.
+    marks
+        Events and spans to draw in each cell.
+    """
+    timed = "time" in values.dims
+    values = values if timed else values.expand_dims(time=[0.0])
+    values = values.transpose("time", "freq", "source", "target")
+    columns = _axis(values, "source", "time", pixels)
+    rows = _axis(values.isel(target=slice(None, None, -1)), "target", "freq", pixels)
+    cells = to_pixels(values, time=columns.size, freq=rows.size)
+    heatmap = go.Heatmap(
+        z=_mosaic(cells, columns, rows),
+        hovertemplate=f"%{{x}} → %{{y}}<br>{label} %{{z:.3f}}<extra></extra>",
+        hoverongaps=False,
+        **(scale or Scale.of(cells)).heatmap(label),
+    )
+    over = marks.traces(columns.span, rows.range, columns.place) if marks and timed else []
+    ticked = max(len(columns.channels), len(rows.channels)) <= _TICKED_CELLS
+    heatmap.colorbar.x = 1.09 if ticked else 1.04
+    across, upward = _captions(values, ticked)
+    when = "{value:g} s  ·  " * timed
+    return theme.figure(
+        heatmap,
+        *over,
+        _diagonal(spectra, columns, rows),
+        xaxis=columns.layout(SOURCE_TITLE, when + "{name}", cells["time"].values) | {"side": "top"},
+        yaxis=rows.layout(TARGET_TITLE, "{name}  ·  {value:.4g} Hz", cells["freq"].values),
+        xaxis2=columns.ruler(across * timed, ticked and timed)
+        | {"overlaying": "x", "matches": "x"},
+        yaxis2=rows.ruler(upward, ticked) | {"overlaying": "y", "matches": "y", "side": "right"},
+        legend={"y": 0, "yref": "container", "yanchor": "bottom", "font": {"size": 11}},
+        margin={"t": 56, "b": 60},
+        meta={"columns": _geometry(columns), "rows": _geometry(rows)},
+    )
+
+
+def tick_size(count: int) -> float:
+    """Return a font size at which this many channel names fit along an axis."""
+    return float(np.clip(560 / count, 7, 12))
+
+
+def _axis(values: xr.DataArray, cells: str, within: str, pixels: int) -> _Axis:
+    channels = [str(name) for name in values[cells].to_numpy()]
+    points = np.sort(values[within].to_numpy())
+    # Repeating each of a few points equally keeps the gaps between cells thin.
+    wanted = len(points) * -(-_SMALLEST_CELL // len(points))
+    return _Axis(channels, max(2, min(wanted, pixels // len(channels) - 1)), extent(points))
+
+
+def _mosaic(cells: xr.DataArray, columns: _Axis, rows: _Axis) -> Floats:
+    """Tile (time, freq, source, target) into an image [y, x], with a blank diagonal."""
+    shape = (len(rows.channels), rows.pitch, len(columns.channels), columns.pitch)
+    image = np.full(shape, np.nan, np.float32)
+    image[:, : rows.size, :, : columns.size] = cells.to_numpy().transpose(3, 1, 2, 0)[::-1]
+    for row, column in _diagonal_cells(columns, rows).values():
+        image[row, :, column] = np.nan
+    return image.reshape(shape[0] * shape[1], -1)
+
+
+def _diagonal_cells(columns: _Axis, rows: _Axis) -> dict[str, tuple[int, int]]:
+    shared = [name for name in columns.channels if name in rows.channels]
+    return {name: (rows.channels.index(name), columns.channels.index(name)) for name in shared}
+
+
+def _diagonal(spectra: xr.DataArray | None, columns: _Axis, rows: _Axis) -> go.Scatter:
+    """Draw each channel's spectrum in dB, on the cell's own frequency axis."""
+    x: list[float] = []
+    y: list[float] = []
+    if spectra is not None:
+        mean = spectra.mean([dim for dim in spectra.dims if dim not in ("freq", "channel")])
+        mean = to_pixels(mean / mean.max("freq"), freq=min(rows.size, mean.sizes["freq"]))
+        decibels = 10 * np.log10(mean.clip(min=1e-8))
+        depth = max(-float(decibels.min()), 10.0)
+        heights = rows.place(np.r_[rows.span[0], mean["freq"], rows.span[1]])
+        for name, (row, column) in _diagonal_cells(columns, rows).items():
+            reach = 0.92 + 0.88 * decibels.sel(channel=name).to_numpy() / depth
+            outline = np.pad(np.pad(reach, 1, "edge"), 1)
+            x += [*(columns.starts[column] + columns.size * outline), np.nan]
+            y += [*np.pad(heights[row], 1, "edge"), np.nan]
+    # Even when empty, this trace is what makes Plotly draw the second pair of axes.
+    return go.Scatter(
+        x=np.array(x, np.float32),
+        y=np.array(y, np.float32),
+        xaxis="x2",
+        yaxis="y2",
+        name="Spectrum (dB)",
+        mode="lines",
+        line={"color": theme.MUTED, "width": 1},
+        fill="toself",
+        fillcolor=theme.SHADE,
+        hoverinfo="skip",
+        showlegend=bool(x),
+    )
+
+
+def _captions(values: xr.DataArray, ticked: bool) -> tuple[str, str]:
+    if ticked:
+        return "Time (s)", "Frequency (Hz)"
+    times, freqs = values["time"].to_numpy(), values["freq"].to_numpy()
+    return (
+        f"In each cell, time runs from {times.min():.4g} to {times.max():.4g} s",
+        f"and frequency rises from {freqs.min():.3g} to {freqs.max():.3g} Hz",
+    )
+
+
+def _round_ticks(span: Span) -> Floats:
+    """Return two to four round values, clear of the next cell's."""
+    width = span[1] - span[0]
+    steps = 10.0 ** np.floor(np.log10(width / 4.2)) * np.array([1, 2, 5, 10])
+    step = steps[steps >= width / 4.2][0]
+    ticks = np.arange(np.ceil(span[0] / step), np.floor(span[1] / step) + 1) * step + 0.0
+    return ticks[ticks < span[1] - 0.12 * width]
+
+
+def _geometry(axis: _Axis) -> dict[str, Any]:
+    """What the browser needs to turn a click into a channel, and a time or frequency."""
+    return asdict(axis) | {"pitch": axis.pitch}
