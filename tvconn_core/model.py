@@ -1,7 +1,7 @@
 """The one result that every estimator returns."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,9 +15,11 @@ from tvconn_core.arrays import Bools, Floats, Ints, frozen
 from tvconn_core.channels import find_channels, listed
 from tvconn_core.errors import InputError, as_input_error, warn
 from tvconn_core.measures import find_measure, stability
-from tvconn_core.measures.bands import Bands, band_weights, checked_bands
+from tvconn_core.measures.bands import Bands
+from tvconn_core.measures.chunks import spans
 from tvconn_core.measures.evaluator import Evaluator
 from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
+from tvconn_core.measures.request import Request
 from tvconn_core.progress import Progress
 
 
@@ -146,10 +148,7 @@ class Model:
         progress: Progress | None = None,
     ) -> xr.DataArray:
         """Return a measure's magnitudes as (time, freq, source, target); `freqs` are in Hz."""
-        hertz = checked_freqs(freqs, self.sfreq)
-        omega = angular(hertz, self.sfreq)
-        values = self._evaluator.measure(find_measure(measure), omega, squared, None, progress)
-        return self._labelled(values, measure, squared, {"freq": ("freq", hertz, {"units": "Hz"})})
+        return self._answer(Request.at(measure, freqs, self.sfreq, squared), progress)
 
     def band_connectivity(
         self,
@@ -163,17 +162,19 @@ class Model:
 
         `bands` maps names to (low, high) in Hz, or names standard bands; all of those by default.
         """
-        edges = checked_bands(bands, self.sfreq)
-        hertz, weights = band_weights(edges)
-        omega = angular(hertz, self.sfreq)
-        values = self._evaluator.measure(find_measure(measure), omega, squared, weights, progress)
-        low, high = np.array(list(edges.values())).T
-        axis = {
-            "band": list(edges),
-            "low": ("band", low, {"units": "Hz"}),
-            "high": ("band", high, {"units": "Hz"}),
-        }
-        return self._labelled(values, measure, squared, axis)
+        return self._answer(Request.within(measure, bands, self.sfreq, squared), progress)
+
+    def pieces(self, request: Request, progress: Progress | None = None) -> Iterator[xr.DataArray]:
+        """Yield an answer too large to hold, as consecutive spans of time."""
+        notes = self._warned(request)
+        each = request.rows * len(self._channels) ** 2
+        for span in spans(len(self.times), each, progress):
+            values = self._evaluator.measure(request, span)
+            yield request.labelled(values, self.times[span], self._channels, notes)
+
+    def notes(self, measure: str) -> dict[str, list[str]]:
+        """Return a measure's `warnings` and `left_out` channels, where it has any."""
+        return self._evaluator.notes(find_measure(measure))
 
     def spectrum(self, freqs: Frequencies = None) -> xr.DataArray:
         """Return each channel's one-sided power density (unit²/Hz) as (time, freq, channel)."""
@@ -267,24 +268,12 @@ class Model:
             warmup=self.warmup[index],
         )
 
-    def _labelled(
-        self, values: Floats, name: str, squared: bool, axis: dict[str, Any]
-    ) -> xr.DataArray:
-        """Label [time, freq or band, target, source], and issue the measure's warnings."""
-        measure = find_measure(name)
-        channels = {"source": self.channels, "target": self.channels}
-        return xr.DataArray(
-            values.swapaxes(2, 3),
-            coords={"time": ("time", self.times, {"units": "s"})} | axis | channels,
-            dims=("time", next(iter(axis)), "source", "target"),
-            name=name,
-            attrs={
-                "long_name": f"{measure.label}, squared" if squared else measure.label,
-                "squared": int(squared),
-            }
-            | ({"left_out": self.left_out} if measure.inverts_cov and self.left_out else {})
-            | ({"warnings": notes} if (notes := self._cautions(name)) else {}),
-        )
+    def _answer(self, request: Request, progress: Progress | None) -> xr.DataArray:
+        values = self._evaluator.measure(request, progress=progress)
+        return request.labelled(values, self.times, self._channels, self._warned(request))
 
-    def _cautions(self, name: str) -> list[str]:
-        return [warn(text) for text in self._evaluator.cautions(find_measure(name))]
+    def _warned(self, request: Request) -> dict[str, list[str]]:
+        notes = self.notes(request.name)
+        for text in notes.get("warnings", []):
+            warn(text)
+        return notes

@@ -11,6 +11,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.measures import covariance, rank, stability
 from tvconn_core.measures.chunks import allocate, spans
 from tvconn_core.measures.registry import Measure
+from tvconn_core.measures.request import Request
 from tvconn_core.measures.spectral import power_spectrum
 from tvconn_core.progress import Progress
 
@@ -45,25 +46,20 @@ class Evaluator:
         self._expand = rank.expansion(typical, self.kept) if self.left_out else np.eye(count)
 
     def measure(
-        self,
-        measure: Measure,
-        omega: Floats,
-        squared: bool,
-        weights: Floats | None,
-        progress: Progress | None,
+        self, request: Request, times: slice = slice(None), progress: Progress | None = None
     ) -> Floats:
-        """Return [time, freq, target, source], or its means by weights [band, freq]."""
-        times, count = len(self._lags), self._count
-        rows = {"frequencies": len(omega)} if weights is None else {"bands": len(weights)}
-        out = allocate({"times": times, **rows, "targets": count, "sources": count})
-        each = max(len(omega), self._lags.shape[1]) * count * count
-        for span in spans(times, each, progress):
-            values = self._piece(measure, span, omega)
-            if squared:
+        """Return the answer for a span of times, as [time, freq or band, target, source]."""
+        lags, cov, count = self._lags[times], self._cov[times], self._count
+        rows = "frequencies" if request.weights is None else "bands"
+        out = allocate({"times": len(lags), rows: request.rows, "targets": count, "sources": count})
+        each = max(len(request.omega), lags.shape[1]) * count * count
+        for span in spans(len(lags), each, progress):
+            values = self._piece(request.measure, lags[span], cov[span], request.omega)
+            if request.squared:
                 np.square(values, out=values)
-            if weights is not None:
-                values = (weights @ values.reshape(*values.shape[:2], -1)).reshape(out[span].shape)
-            out[span] = values
+            if request.weights is not None:
+                values = request.weights @ values.reshape(*values.shape[:2], -1)
+            out[span] = values.reshape(out[span].shape)
         return out
 
     def power(self, omega: Floats) -> Floats:
@@ -79,8 +75,15 @@ class Evaluator:
         kept_cov = self._cov[:, self.kept[:, None], self.kept]
         return rank.embedded(covariance.zero_lag(kept_cov), self.kept, self._count)
 
-    def cautions(self, measure: Measure) -> list[str]:
-        """Return what the user should know about this measure of this model."""
+    def notes(self, measure: Measure) -> dict[str, list[str]]:
+        """Return this measure's warnings and the channels that it leaves out, if any."""
+        notes = {
+            "warnings": self._cautions(measure),
+            "left_out": [self._channels[i] for i in self.left_out if measure.inverts_cov],
+        }
+        return {name: texts for name, texts in notes.items() if texts}
+
+    def _cautions(self, measure: Measure) -> list[str]:
         notes = []
         if measure.inverts_cov and self.left_out:
             names = listed([self._channels[i] for i in self.left_out], most=self._count)
@@ -102,8 +105,7 @@ class Evaluator:
     def _radii(self) -> Floats:
         return stability.glance(self._lags)
 
-    def _piece(self, measure: Measure, span: slice, omega: Floats) -> Floats:
-        lags, cov = self._lags[span], self._cov[span]
+    def _piece(self, measure: Measure, lags: Floats, cov: Floats, omega: Floats) -> Floats:
         if not (measure.inverts_cov and self.left_out):
             return measure.compute(lags, cov, omega)
         values = measure.compute(*rank.reduced(lags, cov, self.kept, self._expand), omega)

@@ -1,0 +1,151 @@
+"""Writing results to a file: netCDF or tidy CSV, by its extension."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from tvconn_core.errors import InputError
+from tvconn_core.measures.bands import Bands
+from tvconn_core.measures.frequencies import Frequencies
+from tvconn_core.measures.request import Request
+from tvconn_core.model import Model
+from tvconn_core.progress import Progress
+from tvconn_core.workspace.exports.netcdf import stream_netcdf, write_netcdf
+from tvconn_core.workspace.exports.tidy import tidy_csv
+
+_BYTES_A_VALUE = {".nc": 8, ".csv": 40}
+
+
+def check_output(path: str | os.PathLike[str]) -> Path:
+    """Return the path if numbers can be written there. Call this before any long work."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in _BYTES_A_VALUE:
+        raise InputError(
+            f"{target.name!r} does not say what to write. End the name with .nc (netCDF) or .csv."
+        )
+    with _explained(target):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Give a file's name.")
+        if not target.parent.is_dir():
+            raise InputError(f"The folder {target.parent} does not exist. Create it first.")
+        if not os.access(target.parent, os.W_OK):
+            raise InputError(f"You may not write in {target.parent}. Choose another folder.")
+    return target
+
+
+def write_measure(
+    path: str | os.PathLike[str],
+    model: Model,
+    measure: str,
+    freqs: Frequencies = None,
+    bands: Bands = None,
+    *,
+    squared: bool = False,
+    attrs: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write a measure at `freqs`, or its means in `bands`, without ever holding all of it.
+
+    `attrs`, such as the recipe, go into a netCDF file. Returns the measure's own warnings.
+    """
+    target = check_output(path)
+    if bands is None:
+        request = Request.at(measure, freqs, model.sfreq, squared)
+    elif freqs is None:
+        request = Request.within(measure, bands, model.sfreq, squared)
+    else:
+        raise InputError("Both frequencies and bands were given. Give one or the other.")
+    _check_room(target, len(model.times) * request.rows * len(model.channels) ** 2)
+    notes = model.notes(measure).get("warnings", [])
+    pieces = model.pieces(request, progress)
+    with _replacing(target) as draft:
+        if target.suffix.lower() == ".csv":
+            _write_bytes(draft, tidy_csv(pieces))
+        else:
+            frame = _frame(model, request)
+            frame.attrs |= {"warnings": [*model.warnings, *notes]} | dict(attrs or {})
+            stream_netcdf(draft, frame, pieces)
+    return notes
+
+
+def write_dataset(path: str | os.PathLike[str], dataset: xr.Dataset) -> None:
+    """Write any result. As a table it holds the variables that `main_table` picks."""
+    target = check_output(path)
+    with _replacing(target) as draft:
+        if target.suffix.lower() == ".csv":
+            _write_bytes(draft, tidy_csv([main_table(dataset)]))
+        else:
+            write_netcdf(draft, dataset)
+
+
+def tables(dataset: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Split a dataset into tidy tables of the variables that share dimensions, in their order."""
+    groups: dict[frozenset[Any], list[Any]] = {}
+    for name, variable in dataset.data_vars.items():
+        if variable.size:
+            groups.setdefault(frozenset(variable.dims), []).append(name)
+    return {str(names[0]): dataset[names] for names in groups.values()}
+
+
+def main_table(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the table with the first variable, which is the result's main one."""
+    for table in tables(dataset).values():
+        return table
+    raise InputError("This result holds no numbers to put in a table.")
+
+
+def _frame(model: Model, request: Request) -> xr.Dataset:
+    coords = {
+        "time": ("time", model.times, {"units": "s"}),
+        **request.coords,
+        "source": model.channels,
+        "target": model.channels,
+        "warmup": ("time", model.warmup),
+    }
+    attrs = {"measure": request.name, "sfreq": model.sfreq, "settings": model.settings}
+    return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _check_room(target: Path, values: int) -> None:
+    needed = values * _BYTES_A_VALUE[target.suffix.lower()]
+    if needed > (free := shutil.disk_usage(target.parent).free):
+        raise InputError(
+            f"These {values:,} values would take {needed / 1e9:,.1f} GB, and the disk has "
+            f"{free / 1e9:,.1f} GB free. Export band averages or fewer frequencies, or fit with a "
+            "larger step or fewer channels."
+        )
+
+
+def _write_bytes(path: Path, chunks: Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines(chunks)
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[Path]:
+    """Yield a draft that takes the target's place once whole, so that a failure loses nothing."""
+    draft = target.with_name(f".tvconn-{secrets.token_hex(6)}.part")
+    with _explained(target):
+        try:
+            yield draft
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else "the write failed"
+        raise InputError(
+            f"Cannot write {target}: {reason}. Close any program that has it open, or choose "
+            "another place."
+        ) from error
