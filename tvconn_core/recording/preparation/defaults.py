@@ -1,6 +1,7 @@
 """The preparation that suits a recording when nothing is known of the question."""
 
-from tvconn_core.recording.preparation.montages import shafts, ten_twenty_subset, usable_channels
+from tvconn_core.recording.positions import ten_twenty
+from tvconn_core.recording.preparation.montages import shafts, usable_channels
 from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source
 
@@ -22,13 +23,13 @@ def default_preparation(source: Source) -> Preparation:
     if not usable or all(source.kinds[index] == "source" for index in usable):
         return Preparation()
     names = [source.channels[index] for index in usable]
-    subset = ten_twenty_subset(names)
+    subset = ten_twenty(names)
     dense = len(names) > _DENSE_CAP and not is_intracranial(source)
     channels = subset if dense and len(subset) >= _SCALP_ELECTRODES else None
     rate = lowered_rate(
         source.sfreq, INTRACRANIAL_RATES if is_intracranial(source) else SCALP_RATES
     )
-    seconds = source.n_samples / source.sfreq
+    seconds = source.duration
     values = len(channels or names) * seconds * (rate or source.sfreq)
     long = source.n_trials == 1 and seconds > _LONGEST_SECONDS and values > _LONG_VALUES
     return Preparation.parse(
@@ -48,7 +49,7 @@ def is_intracranial(source: Source) -> bool:
         return True
     names = [source.channels[index] for index in usable]
     long_runs = sum(len(contacts) >= 4 for contacts in shafts(source.channels, usable).values())
-    return long_runs >= 2 and len(ten_twenty_subset(names)) < _SCALP_ELECTRODES
+    return long_runs >= 2 and len(ten_twenty(names)) < _SCALP_ELECTRODES
 
 
 def lowered_rate(sfreq: float, rates: tuple[float, float]) -> float | None:

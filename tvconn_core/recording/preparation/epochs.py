@@ -11,16 +11,19 @@ from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.recording.recording import Recording, runs
 
+_LOCKED_SECONDS = 0.01
+
 
 def locking_events(events: pd.DataFrame, labels: Sequence[str], trials: int) -> pd.DataFrame:
     """Return `trial`, `onset` and `label` of the events that epochs are locked to."""
     known = list(dict.fromkeys(events["label"]))
     wanted = [label for name in labels for label in _matching_labels(name, known)]
-    found = _by_trial(events[events["label"].isin(wanted)], trials)
+    found = _by_trial(events, trials)
     if trials > 1:
-        # A stored epoch also lists its neighbours' events; its own is the one nearest to zero.
-        found = found.sort_values("onset", key=abs, kind="stable").drop_duplicates("trial")
-    found = found.drop_duplicates(["trial", "onset"]).sort_values(["trial", "onset"])
+        found = _without_neighbours(found)
+    found = found[found["label"].isin(wanted)].sort_values("onset", key=abs, kind="stable")
+    found = found.drop_duplicates("trial" if trials > 1 else ["trial", "onset"])
+    found = found.sort_values(["trial", "onset"])
     return found[["trial", "onset", "label"]].reset_index(drop=True)
 
 
@@ -121,6 +124,12 @@ def _by_trial(events: pd.DataFrame, trials: int) -> pd.DataFrame:
     if "trial" not in events:
         return events.merge(pd.DataFrame({"trial": range(trials)}), how="cross")
     return events.assign(trial=0) if trials == 1 else events.astype({"trial": int})
+
+
+def _without_neighbours(events: pd.DataFrame) -> pd.DataFrame:
+    """A stored epoch also lists the events that its neighbours are locked to: leave those out."""
+    at_zero = events["onset"].abs() < _LOCKED_SECONDS
+    return events[at_zero | ~events["label"].isin(events.loc[at_zero, "label"])]
 
 
 def _obstacle(gaps: Bools, start: int, length: int) -> str:

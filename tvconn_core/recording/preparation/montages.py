@@ -14,10 +14,6 @@ from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source
 from tvconn_core.recording.recording import BRAIN_KINDS
 
-TEN_TWENTY = (
-    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8",
-    "P7", "P3", "Pz", "P4", "P8", "O1", "O2",
-)  # fmt: skip
 _BANANA_CHAINS = (
     ("Fp1", "F7", "T7", "P7", "O1"),
     ("Fp2", "F8", "T8", "P8", "O2"),
@@ -45,12 +41,6 @@ def usable_channels(source: Source, drop: Sequence[str] = ()) -> list[int]:
     signals = [i for i, kind in enumerate(kinds) if kind in BRAIN_KINDS]
     signals = signals or [i for i, kind in enumerate(kinds) if kind != "trigger"]
     return [i for i in signals if i not in bad]
-
-
-def ten_twenty_subset(names: Sequence[str]) -> list[str]:
-    """Return those of `names` that belong to the 10-20 system, front to back."""
-    by_key = {electrode_key(name): name for name in reversed(names)}
-    return [by_key[key] for key in map(electrode_key, TEN_TWENTY) if key in by_key]
 
 
 def shafts(names: Sequence[str], among: Sequence[int]) -> dict[str, dict[int, int]]:

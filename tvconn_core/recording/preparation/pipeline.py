@@ -26,8 +26,8 @@ def prepare(recording: Recording, **settings: Any) -> Recording:
 
     The keywords are the fields of `Preparation`, all optional: `drop`, `reference`, `montage`,
     `channels`, `span`, `highpass`, `lowpass`, `notch`, `envelope`, `resample`, `events`, `epoch`,
-    `detrend`, `reject` and `subtract_evoked`. Without `channels`, the brain channels that are not
-    marked bad are kept.
+    `detrend`, `reject`, `subtract_evoked` and `standardise`. Without `channels`, the brain channels
+    that are not marked bad are kept.
     """
     if not isinstance(recording, Recording):
         raise InputError(
@@ -55,6 +55,8 @@ def prepare_with_log(
     """
     planned = plan(source, preparation)
     recording = _continuous(source, planned, preparation, progress or silent)
+    if preparation.envelope:
+        recording = _standardised(recording)
     recording, log = _epochs(recording, planned, preparation)
     if preparation.detrend:
         recording = epochs.detrended(recording)
@@ -67,6 +69,8 @@ def prepare_with_log(
         log = pd.DataFrame(columns=_LOG_COLUMNS)
     if preparation.subtract_evoked:
         recording = epochs.without_evoked(recording)
+    if preparation.standardise:
+        recording = _standardised(recording)
     notes = [*map(warn, planned.warnings), *rejection.rejection_warnings(log, pieces)]
     return recording.replace(warnings=[*recording.warnings, *notes]), log[_LOG_COLUMNS]
 
@@ -91,14 +95,10 @@ def _continuous(
     """Return the span: referenced, picked, filtered and resampled."""
     data, gaps = _read_blocks(source, planned, progress)
     picked = [each.plus for each in planned.derivations]
-    units = [source.units[index] for index in picked]
     positions = source.positions[picked]
     if preparation.montage:
         others = [each.minus[0] for each in planned.derivations]
         positions = (positions + source.positions[others]) / 2
-    if preparation.envelope:
-        _standardise(data, gaps)
-        units = ["z"] * len(units)
     tmin = source.tmin + planned.filters.output_index(planned.start) / planned.sfreq
     events = source.events
     if span := preparation.span:
@@ -112,7 +112,7 @@ def _continuous(
         events=events,
         positions=positions,
         kinds=[source.kinds[index] for index in picked],
-        units=units,
+        units=[source.units[index] for index in picked],
         bads=[name for name in source.bads if name in planned.channels],
         gaps=gaps,
         highpass=planned.highpass,
@@ -150,9 +150,11 @@ def _derived(block: Recording, planned: Plan) -> tuple[Floats, Bools]:
     return values, block.gaps | missing.any(axis=1)
 
 
-def _standardise(data: Floats, gaps: Bools) -> None:
-    """Z-score each channel in place, over all trials and without the gaps."""
+def _standardised(recording: Recording) -> Recording:
+    """Z-score each channel, over all trials and without the gaps."""
+    data, gaps = recording.data.copy(), recording.gaps
     for channel in data.swapaxes(0, 1):
         values = channel[~gaps]
         if values.size:
             channel[~gaps] = (values - values.mean()) / (values.std() or 1.0)
+    return recording.replace(data=frozen(data), gaps=gaps, units=["z"] * data.shape[1])

@@ -75,11 +75,9 @@ def plan(source: Source, preparation: Preparation) -> Plan:
 def _span_samples(source: Source, span: tuple[float, float] | None) -> tuple[int, int]:
     if span is None:
         return 0, source.n_samples
-    start, stop = (
-        round(min(max((time - source.tmin) * source.sfreq, 0), source.n_samples)) for time in span
-    )
+    start, stop = map(source.sample_at, span)
     if start == stop:
-        end = source.tmin + source.n_samples / source.sfreq
+        end = source.tmin + source.duration
         raise InputError(
             f"The span from {span[0]:g} to {span[1]:g} s holds no samples: the recording runs "
             f"from {source.tmin:g} to {end:g} s. Choose a span inside it."

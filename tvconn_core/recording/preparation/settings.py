@@ -66,6 +66,9 @@ class Preparation(Settings):
     subtract_evoked: bool = Field(
         False, description="Whether to subtract the average over epochs from each epoch."
     )
+    standardise: bool = Field(
+        False, description="Whether to z-score each channel, so that size does not sway PDC or DTF."
+    )
 
     @field_validator("drop", "reference", "channels", "events", mode="before")
     @classmethod
@@ -122,6 +125,7 @@ class Preparation(Settings):
             "detrend": "detrended",
             "reject": "peak-to-peak amplitudes above {:g} rejected",
             "subtract_evoked": "evoked response subtracted",
+            "standardise": "channels z-scored",
         }
         for name, phrase in phrases.items():
             value = getattr(self, name)

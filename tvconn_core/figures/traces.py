@@ -1,0 +1,143 @@
+"""Signals against time, stacked as a clinician reads them."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import plotly.graph_objects as go
+
+from tvconn_core.arrays import Floats
+from tvconn_core.figures import theme
+from tvconn_core.recording.recording import BRAIN_KINDS, Recording, runs
+from tvconn_core.text import plotly_text
+
+SPAN_COLOURS = {"Baseline": theme.SERIES[0], "Seizure": theme.SERIES[5]}
+
+_PIXELS = 1000
+_ROW_DEVIATIONS = 7.0
+_NAMED_EVENTS = 24
+_MOST_MARKS = 200
+
+
+def display_unit(unit: str) -> tuple[float, str]:
+    """Return the factor and the name under which values in `unit` are shown: volts as µV."""
+    return (1e6, "µV") if unit == "V" else (1.0, unit or "units")
+
+
+def traces_figure(
+    recording: Recording,
+    *,
+    trial: int = 0,
+    gain: float = 1.0,
+    spans: Mapping[str, tuple[float, float]] | None = None,
+    dimmed: Collection[str] = (),
+    marked: Collection[str] = (),
+) -> go.Figure:
+    """Stack one trial's channels from the top down, with its events, gaps and named `spans`.
+
+    Row i lies at y = -i. Brain channels share one scale, and each other channel has its own.
+    """
+    values = np.where(recording.gaps[trial], np.nan, recording.data[trial])
+    rows, scale = _scaled(values, recording, gain)
+    rows, step = _extremes(rows)
+    lines = [
+        go.Scatter(
+            x0=recording.tmin,
+            dx=step / recording.sfreq,
+            y=(row - index).astype(np.float32),
+            name=plotly_text(name),
+            mode="lines",
+            line={"width": 0.8, "color": theme.MARKED if name in marked else theme.INK},
+            opacity=0.25 if name in dimmed else 1,
+            hovertemplate="%{x:.3f} s<extra>%{fullData.name}</extra>",
+        )
+        for index, (name, row) in enumerate(zip(recording.channels, rows, strict=True))
+    ]
+    shown = (recording.tmin, float(recording.times[-1]) + 1 / recording.sfreq)
+    shapes, labels = _marks(recording, trial, shown, spans or {})
+    return theme.figure(
+        *lines,
+        showlegend=False,
+        shapes=shapes,
+        annotations=labels,
+        hovermode="closest",
+        xaxis={"title": "Time (s)", "range": shown},
+        yaxis={
+            "title": scale,
+            "tickvals": -np.arange(len(lines)),
+            "ticktext": [line.name for line in lines],
+            "tickfont": {"size": 11},
+            "range": (-len(lines), 1),
+            "showgrid": False,
+            "fixedrange": True,
+        },
+    )
+
+
+def _scaled(values: Floats, recording: Recording, gain: float) -> tuple[Floats, str]:
+    """Centre [channel, sample] and scale it to rows. Return it with the scale in words."""
+    rows, spread = values.copy(), np.zeros(len(values))
+    for index, row in enumerate(rows):
+        if (present := row[~np.isnan(row)]).size:
+            row -= np.median(present)
+            spread[index] = present.std()
+    brain = np.isin(recording.kinds, BRAIN_KINDS) & (spread > 0)
+    words = ""
+    if brain.any():
+        spread[brain] = float(f"{np.median(spread[brain]) * _ROW_DEVIATIONS:.1g}") / _ROW_DEVIATIONS
+        first = int(brain.argmax())
+        factor, unit = display_unit(recording.units[first])
+        apart = spread[first] * _ROW_DEVIATIONS * factor / gain
+        words = f"Rows are {apart:g} {plotly_text(unit)} apart"
+    spread[spread == 0] = 1
+    return rows * (gain / _ROW_DEVIATIONS / spread[:, None]), words
+
+
+def _extremes(rows: Floats) -> tuple[Floats, float]:
+    """Keep each pixel's lowest and highest sample, so that no spike is lost to the screen.
+
+    Return the rows, and the samples from one point to the next.
+    """
+    size = -(-rows.shape[1] // _PIXELS)
+    if size <= 3:
+        return rows, 1
+    starts = np.arange(0, rows.shape[1], size)
+    low, high = (bound.reduceat(rows, starts, axis=1) for bound in (np.fmin, np.fmax))
+    return np.stack([low, high], axis=2).reshape(len(rows), -1), size / 2
+
+
+def _marks(
+    recording: Recording,
+    trial: int,
+    shown: tuple[float, float],
+    spans: Mapping[str, tuple[float, float]],
+) -> tuple[list[dict[str, object]], list[dict[str, object]]]:
+    """Return the shapes of gaps, spans and events, and their labels."""
+    shapes, labels = [], []
+    for first, last in runs(recording.gaps[trial])[:_MOST_MARKS]:
+        edges = (recording.tmin + sample / recording.sfreq for sample in (first, last))
+        shapes.append(_band(*edges, fillcolor=theme.SHADE))
+    for name, (start, stop) in spans.items():
+        if stop > shown[0] and start < shown[1]:
+            colour = theme.translucent(SPAN_COLOURS.get(name, theme.MUTED), 0.16)
+            shapes.append(_band(start, stop, fillcolor=colour))
+            labels.append(_label(f"<b>{plotly_text(name)}</b>", max(start, shown[0]), "top"))
+    events = recording.events
+    if "trial" in events and len(recording.data) > 1:
+        events = events[events["trial"] == trial]
+    events = events[events["onset"].between(*shown)].head(_MOST_MARKS)
+    for onset, label in zip(events["onset"], events["label"], strict=True):
+        line = {"color": theme.SERIES[3], "width": 1.2, "dash": "dot"}
+        shapes.append(_band(onset, onset, type="line", line=line))
+        if len(events) <= _NAMED_EVENTS:
+            labels.append(_label(plotly_text(label[:24]), onset, "bottom"))
+    return shapes, labels
+
+
+def _band(start: float, stop: float, **look: object) -> dict[str, object]:
+    place = {"x0": start, "x1": stop, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+    return place | {"type": "rect", "line": {"width": 0}} | look
+
+
+def _label(text: str, time: float, anchor: str) -> dict[str, object]:
+    place = {"x": time, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": anchor}
+    return place | {"text": text, "showarrow": False}
