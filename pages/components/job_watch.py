@@ -1,0 +1,158 @@
+"""A job's progress, time left, Cancel and Retry, for any page."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, callback, clientside_callback, ctx, dcc, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.workspace.jobs.job import Job
+
+from . import ui
+from .background import ThreadManager
+from .session import desk, site
+
+_POLL_SECONDS = 0.4
+# The page renews its watch this often, so a watch ends soon after its page is closed, and a page
+# finds its job again after the server restarts.
+_RENEW_SECONDS = 10
+_HIDDEN = {"display": "none"}
+
+_OPEN_RESULT = """(done) => {
+    if (!done) return;
+    // A page whose address names the job would send Back straight here again.
+    const move = location.search.includes(done.job) ? "replaceState" : "pushState";
+    history[move]({}, "", done.url);
+    dispatchEvent(new CustomEvent("_dashprivate_pushstate"));
+    scrollTo(0, 0);
+}"""
+
+
+def background_manager() -> ThreadManager:
+    """Return the manager of the app's background callbacks."""
+    return ThreadManager()
+
+
+class JobWatch:
+    """Make one at a page's top level, and put its `layout()` in the page.
+
+    Write a job's id to `Output(watch.job, "data")`. When the job is done, `Input(watch.done,
+    "data")` gets {"job", "result", "url"}; with `follow`, the browser then opens the result.
+    """
+
+    def __init__(self, prefix: str, *, follow: bool = False) -> None:
+        self._prefix = prefix
+        self.job, self.done = self._id("job"), self._id("done")
+        shown = [
+            Output(self._id("box"), "style"),
+            Output(self._id("status"), "children"),
+            Output(self._id("cancel"), "style"),
+            Output(self._id("retry"), "style"),
+            Output(self._id("renew"), "disabled"),
+        ]
+        callback(
+            Output(self.done, "data"),
+            Input(self.job, "data"),
+            Input(self._id("cancel"), "n_clicks"),
+            Input(self._id("retry"), "n_clicks"),
+            Input(self._id("renew"), "n_intervals"),
+            background=True,
+            interval=round(1000 * _POLL_SECONDS),
+            progress=[Output(self._id("state"), "data")],
+        )(self._watch)
+        # Dash blanks its progress outputs when a callback ends, so the page keeps the last word.
+        clientside_callback(
+            "(state) => state || Array(5).fill(dash_clientside.no_update)",
+            *shown,
+            Input(self._id("state"), "data"),
+            prevent_initial_call=True,
+        )
+        if follow:
+            clientside_callback(_OPEN_RESULT, Input(self.done, "data"), prevent_initial_call=True)
+
+    def layout(self, job: str | None = None) -> Component:
+        """The component, hidden until it has a job."""
+        buttons = [
+            dmc.Button(label, id=self._id(label.lower()), variant="default", style=_HIDDEN)
+            for label in ("Cancel", "Retry")
+        ]
+        status = html.Div(id=self._id("status"), style={"flex": 1})
+        return html.Div(
+            [
+                dcc.Store(self.job, data=job),
+                dcc.Store(self.done),
+                dcc.Store(self._id("state")),
+                dcc.Interval(self._id("renew"), interval=1000 * _RENEW_SECONDS, disabled=True),
+                dmc.Group([status, *buttons], id=self._id("box"), style=_HIDDEN, wrap="nowrap"),
+            ],
+            className="job-watch",
+        )
+
+    def _id(self, part: str) -> str:
+        return f"{self._prefix}-watch-{part}"
+
+    def _watch(self, show: Callable[[Any], None], job_id: str | None, *_: Any) -> Any:
+        if not job_id:
+            show([[_HIDDEN, None, _HIDDEN, _HIDDEN, True]])
+            return no_update
+        site().start_workers()
+        try:
+            if ctx.triggered_id == self._id("cancel"):
+                desk().cancel(job_id)
+            elif ctx.triggered_id == self._id("retry"):
+                desk().retry(job_id)
+            job = _follow(job_id, show)
+        except InputError as error:
+            show([[{}, ui.error(str(error)), _HIDDEN, _HIDDEN, True]])
+            return no_update
+        if job.state != "done":
+            return no_update
+        return {"job": job.id, "result": job.result, "url": ui.href(job.url)}
+
+
+def _follow(job_id: str, show: Callable[[Any], None]) -> Job:
+    deadline = time.monotonic() + 1.5 * _RENEW_SECONDS
+    while True:
+        job = desk().job(job_id)
+        cancel = {} if job.active else _HIDDEN
+        retry = {} if job.state in ("failed", "cancelled") else _HIDDEN
+        show([[{}, job_status(job), cancel, retry, not job.active]])
+        if not job.active or time.monotonic() > deadline:
+            return job
+        time.sleep(_POLL_SECONDS / 2)
+
+
+def job_status(job: Job) -> Component:
+    """A job's progress bar with its state in words, or the reason that it failed."""
+    if job.state == "failed":
+        return ui.error(job.error, title="The job failed")
+    bar = dmc.Progress(
+        value=round(100 * job.progress, 1),
+        animated=job.state == "running",
+        color="gray" if job.state == "cancelled" else None,
+        size="lg",
+        **ui.aria(label="Progress of the job"),
+    )
+    return dmc.Stack([bar, dmc.Text(state_words(job), size="sm")], gap=4)
+
+
+def state_words(job: Job) -> str:
+    """Say where a job stands."""
+    if job.state == "queued":
+        return f"Queued: position {job.position or 1} in line"
+    if job.state == "running":
+        left = "" if job.seconds_left is None else f", about {duration(job.seconds_left)} left"
+        return f"Running: {job.progress:.0%}{left}" if job.progress else "Running: starting up"
+    if job.reused:
+        return "Done: the same data and settings were already analysed"
+    return f"Done in {duration(job.seconds)}" if job.state == "done" else job.state.capitalize()
+
+
+def duration(seconds: float) -> str:
+    """Write a length of time, no more exactly than a person would."""
+    if seconds < 90:
+        return f"{max(1, round(seconds))} s"
+    return f"{round(seconds / 60)} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

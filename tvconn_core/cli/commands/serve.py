@@ -1,0 +1,130 @@
+"""`tvconn serve`."""
+
+import importlib
+import logging
+import signal
+import socket
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import tvconn_core
+from tvconn_core.errors import InputError
+from tvconn_core.workspace.serving import Serving, is_loopback
+
+_DEFAULT_PORT = 8050
+_THREADS = 8
+
+
+def command(
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="Default: the first free port from 8050.")
+    ] = None,
+    host: Annotated[
+        str, Option(help="The address to listen on. Any but this computer's requires sign-in.")
+    ] = "127.0.0.1",
+    workspace: Annotated[
+        Path | None,
+        Option(help="The folder for recordings and results. Default: your data folder."),
+    ] = None,
+    browser: Annotated[bool, Option(help="Open the dashboard in a browser.")] = True,
+    login: Annotated[bool | None, Option(help="Require sign-in. See `tvconn user`.")] = None,
+    classroom: Annotated[
+        bool, Option("--classroom", help="Let guests use Learn and the simulations only.")
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None, Option(help="A name by which users reach the server. May be repeated.")
+    ] = None,
+    proxy: Annotated[
+        bool,
+        Option("--proxy", help="Trust a proxy on this machine for clients' addresses and TLS."),
+    ] = False,
+    prefix: Annotated[str | None, Option(help="Serve under a path, such as /tvconn.")] = None,
+    data_folder: Annotated[
+        Path | None, Option(help="A folder of recordings that all users may read.")
+    ] = None,
+    quota: Annotated[float | None, Option(help="GB of disk for each user.")] = None,
+    workers: Annotated[
+        int | None, Option(help="Jobs that run at once. Default: one a core, up to 4.")
+    ] = None,
+    job_minutes: Annotated[float | None, Option(help="A job's time limit. Default: a day.")] = None,
+    job_memory: Annotated[
+        float | None, Option(help="A job's memory limit in GB. Default: 75% of the machine's.")
+    ] = None,
+    broker: Annotated[
+        str | None, Option(help="redis://… to run jobs on `tvconn worker` machines.")
+    ] = None,
+) -> None:
+    """Serve the dashboard."""
+    serving = Serving.from_environment(
+        workspace=workspace,
+        login=True if login is None and not is_loopback(host) else login,
+        classroom=classroom or None,
+        allow_host=",".join(allow_host) if allow_host else None,
+        proxy=proxy or None,
+        prefix=prefix,
+        data_folder=data_folder,
+        quota=quota,
+        workers=workers,
+        job_minutes=job_minutes,
+        job_memory=job_memory,
+        broker=broker,
+    )
+    listener = _listen(host, port)
+    serving.export()
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    application = _web_application()
+    site = application.extensions["tvconn"]
+    site.start_workers()
+    address = _address(host, listener.getsockname()[1], serving.prefix)
+    print(f"tvconn is at {address}\nIts workspace is {site.workspace.path}", flush=True)
+    print("Press Ctrl+C to stop.", flush=True)
+    if browser and is_loopback(host):
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    _run(application, listener, serving)
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for number in range(_DEFAULT_PORT, _DEFAULT_PORT + 20) if port is None else [port]:
+        try:
+            return socket.create_server((host, number), family=family)
+        except OSError as error:
+            reason = str(error.strerror).partition(" (")[0]
+    raise InputError(
+        f"tvconn cannot listen on {host}, port {number}: {reason}. Choose another --port or --host."
+    )
+
+
+def _address(host: str, port: int, prefix: str) -> str:
+    name = socket.gethostname() if host in ("0.0.0.0", "::") else host
+    return f"http://{f'[{name}]' if ':' in name else name}:{port}{prefix}/"
+
+
+def _web_application() -> Any:
+    """Import the WSGI application: app.py in a checkout, or else the installed package."""
+    root = Path(tvconn_core.__file__).parent.parent
+    if not (root / "app.py").is_file() or not (root / "pages").is_dir():
+        return importlib.import_module("tvconn_web.app").server
+    sys.path.insert(0, str(root))
+    return importlib.import_module("app").server
+
+
+def _run(application: Any, listener: socket.socket, serving: Serving) -> None:
+    import waitress
+
+    # Waitress stops cleanly on SystemExit; the workers then stop, and their jobs go back in line.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    waitress.create_server(
+        application,
+        sockets=[listener],
+        threads=_THREADS,
+        ident="tvconn",
+        max_request_body_size=2**40,
+        connection_limit=500,
+    ).run()

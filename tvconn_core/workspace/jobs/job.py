@@ -1,0 +1,94 @@
+"""A job's record, and the messages about one step of it."""
+
+import time
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from tvconn_core.workspace.files import new_id
+from tvconn_core.workspace.records import FORMAT_VERSION
+from tvconn_core.workspace.tasks import find_task
+
+State = Literal["queued", "running", "done", "failed", "cancelled"]
+
+# The index of the step that every job ends with; a split job's parts come before it.
+FINAL = -1
+
+
+class Job(BaseModel):
+    """One piece of work that the queue has accepted. Times are seconds since 1970."""
+
+    format: int = FORMAT_VERSION
+    id: str = Field(default_factory=new_id)
+    owner: str
+    kind: str
+    name: str
+    summary: str = ""
+    inputs: tuple[str, ...]
+    params: dict[str, Any]
+    digest: str
+    # Chosen at submission, so that a step that runs twice cannot make two results.
+    result: str = Field(default_factory=new_id)
+    view: dict[str, str] = {}
+    reused: bool = False
+
+    state: State = "queued"
+    error: str = ""
+    parts: int = 0
+    tolerant: bool = False
+    done_parts: set[int] = set()
+    failed_parts: dict[int, str] = {}
+    losses: dict[int, int] = {}  # how often each step's worker vanished
+    submitted: float = Field(default_factory=time.time)
+    started: float | None = None
+    finished: float | None = None
+    seconds: float = 0.0  # for which any of its steps was running
+    progress: float = 0.0
+    seconds_left: float | None = None
+    position: int | None = Field(None, exclude=True)  # 1 is next; set for a queued job on reading
+
+    @property
+    def active(self) -> bool:
+        """Whether it is queued or running."""
+        return self.state in ("queued", "running")
+
+    @property
+    def url(self) -> str:
+        """The result's page, without the server's path prefix."""
+        return find_task(self.kind).address(self.result, self.inputs, self.view)
+
+    def steps_left(self) -> list[int]:
+        """Return the steps that could run now."""
+        ended = self.done_parts | set(self.failed_parts)
+        return [index for index in range(self.parts) if index not in ended] or [FINAL]
+
+    def again(self) -> "Job":
+        """Return it queued afresh, with only its finished parts kept."""
+        kept = (
+            "id owner kind name summary inputs params digest result view parts tolerant done_parts"
+        )
+        return Job(**self.model_dump(include=set(kept.split())))
+
+    def end(self, state: State, error: str = "") -> None:
+        """Mark it done, failed or cancelled."""
+        self.state, self.error = state, error
+        self.finished, self.seconds_left = time.time(), None
+        if state == "done":
+            self.progress = 1.0
+
+
+class Step(BaseModel):
+    """An order to a worker: one attempt at one part of a job, or at its final step."""
+
+    token: str = Field(default_factory=new_id)
+    job: Job
+    index: int
+    memory_bytes: int
+
+
+class Report(BaseModel):
+    """A worker's word on a step. "lost" means that the worker vanished, not that the step is bad."""
+
+    state: Literal["running", "done", "failed", "lost"] = "running"
+    progress: float = 0.0
+    error: str = ""

@@ -1,0 +1,113 @@
+"""The durable record of jobs, and the order in which they take their turn."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import diskcache
+
+from tvconn_core.workspace.files import is_id
+from tvconn_core.workspace.jobs.job import Job
+
+
+class JobQueue:
+    """Jobs as JSON text in a diskcache that never evicts, with an index of the active ones."""
+
+    def __init__(self, path: Path) -> None:
+        self._cache = diskcache.Cache(
+            str(path),
+            eviction_policy="none",
+            disk_min_file_size=2**30,
+            # Mapped pages crash a process when the disk is full; plain writes give an error.
+            sqlite_mmap_size=0,
+            # A deleted job's names are overwritten, and no write-ahead log keeps a copy.
+            sqlite_secure_delete=1,
+            sqlite_journal_mode="truncate",
+            sqlite_synchronous=2,
+        )
+
+    def transaction(self) -> "diskcache.Cache":
+        """Return a context in which several changes happen together."""
+        return self._cache.transact(retry=True)
+
+    def get(self, job: object) -> Job | None:
+        """Return a job, whoever owns it."""
+        text = self._cache.get(f"job/{job}", retry=True) if is_id(job) else None
+        return None if text is None else Job.model_validate_json(text)
+
+    def active(self) -> list[Job]:
+        """Return the queued and running jobs, oldest first."""
+        return self._jobs("active")
+
+    def owned(self, owner: str) -> list[Job]:
+        """Return one user's jobs, oldest first."""
+        return self._jobs(f"owner/{owner}")
+
+    def owners(self) -> list[str]:
+        """Return everyone who has a job."""
+        return [key.removeprefix("owner/") for key in self._cache if key.startswith("owner/")]
+
+    def put(self, job: Job) -> None:
+        """Add a job, or save its changes."""
+        with self.transaction():
+            self._cache.set(f"job/{job.id}", job.model_dump_json())
+            self._index(f"owner/{job.owner}", job.id, True)
+            self._index("active", job.id, job.active)
+
+    @contextmanager
+    def editing(self, job: str) -> Iterator[Job | None]:
+        """Yield a job to change, with nobody else changing it meanwhile."""
+        with self.transaction():
+            found = self.get(job)
+            yield found
+            if found is not None:
+                self.put(found)
+
+    def remove(self, job: Job) -> None:
+        """Forget a job."""
+        with self.transaction():
+            self._cache.delete(f"job/{job.id}")
+            self._index(f"owner/{job.owner}", job.id, False)
+            self._index("active", job.id, False)
+
+    def served(self, owner: str) -> None:
+        """Note that a user has just been given a worker."""
+        self._cache.set(f"served/{owner}", time.time(), retry=True)
+
+    def in_turn(self, waiting: Iterable[Job], busy: Counter[str]) -> list[Job]:
+        """Return waiting jobs in the order that they get a worker.
+
+        Users take turns: first whoever holds the fewest workers (`busy`), then whoever was served
+        longest ago. One user's jobs keep their order.
+        """
+        ahead = Counter(busy)
+        served: dict[str, float] = {}
+        ranked = []
+        for job in sorted(waiting, key=lambda job: job.submitted):
+            if job.owner not in served:
+                served[job.owner] = self._cache.get(f"served/{job.owner}", 0.0, retry=True)
+            ranked.append(((ahead[job.owner], served[job.owner], job.submitted), job))
+            ahead[job.owner] += 1
+        return [job for _, job in sorted(ranked, key=lambda pair: pair[0])]
+
+    def positions(self) -> dict[str, int]:
+        """Return each queued job's place in the line, from 1."""
+        jobs = self.active()
+        busy = Counter(job.owner for job in jobs if job.state == "running")
+        line = self.in_turn((job for job in jobs if job.state == "queued"), busy)
+        return {job.id: place for place, job in enumerate(line, start=1)}
+
+    def _ids(self, index: str) -> list[str]:
+        return json.loads(self._cache.get(index, "[]", retry=True))
+
+    def _jobs(self, index: str) -> list[Job]:
+        return [job for job in map(self.get, self._ids(index)) if job is not None]
+
+    def _index(self, index: str, job: str, listed: bool) -> None:
+        ids = self._ids(index)
+        if listed != (job in ids):
+            ids = [*ids, job] if listed else [other for other in ids if other != job]
+            self._cache.set(index, json.dumps(ids))

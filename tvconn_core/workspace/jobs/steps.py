@@ -1,0 +1,119 @@
+"""Running one step of a job: the function that every kind of worker calls."""
+
+import logging
+import time
+import warnings
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from tvconn_core.errors import DataWarning, InputError
+from tvconn_core.progress import Progress
+from tvconn_core.version import __version__
+from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_folder
+from tvconn_core.workspace.jobs.job import FINAL, Job, Report, Step
+from tvconn_core.workspace.netcdf import write_dataset
+from tvconn_core.workspace.records import FORMAT_VERSION, RecordingRecord, ResultRecord
+from tvconn_core.workspace.shelf import Shelf
+from tvconn_core.workspace.store import Store, shelve_signals
+from tvconn_core.workspace.stored import RESULT, StoredRecording
+from tvconn_core.workspace.tasks import find_task
+from tvconn_core.workspace.work import Work
+
+_LIBRARIES = ("numpy", "scipy", "numba", "mne", "xarray")
+
+_log = logging.getLogger(__name__)
+
+
+def run_step(store: Store, step: Step, progress: Progress) -> Report:
+    """Run a step, leave its files in the job's scratch folder, and say how it went."""
+    try:
+        with warnings.catch_warnings():
+            # They are kept in the result, and would put channel names in the server's log.
+            warnings.simplefilter("ignore", DataWarning)
+            _run(store, step, progress)
+    except InputError as error:
+        return Report(state="failed", error=str(error))
+    except MemoryError:
+        return Report(
+            state="failed",
+            error="The job ran out of memory. Choose fewer channels, a lower order or less time.",
+        )
+    except Exception as error:
+        if is_disk_full(error):
+            return Report(state="failed", error=DISK_FULL)
+        _log.exception("Job %s failed", step.job.id)
+        return Report(
+            state="failed",
+            error=f"tvconn met an unexpected fault ({type(error).__name__}). The server's log "
+            f"has the details, under job {step.job.id}.",
+        )
+    return Report(state="done", progress=1.0)
+
+
+def publish(store: Store, step: Step) -> None:
+    """Move what a final step made into the workspace, the result last."""
+    made = store.scratch(step.job.id) / step.token
+    for shelf in (store.recordings, store.results):
+        for folder in (made / shelf.path.name).iterdir():
+            folder.rename(shelf.path / folder.name)
+
+
+def provenance(kind: str, params_json: str, data_hash: str) -> dict[str, Any]:
+    """Return the attributes that say how a dataset was made."""
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return {
+        "workspace_format": FORMAT_VERSION,
+        "job_kind": kind,
+        "recipe": params_json,
+        "data_sha256": data_hash,
+        "tvconn_version": __version__,
+        "library_versions": libraries,
+    }
+
+
+def _run(store: Store, step: Step, progress: Progress) -> None:
+    job, task, began = step.job, find_task(step.job.kind), time.monotonic()
+    inputs = [item for item in map(store.find, job.inputs) if item is not None]
+    if len(inputs) < len(job.inputs):
+        raise InputError("The data of this job have been deleted. Add them again, and run anew.")
+    scratch = store.scratch(job.id)
+    parts = {index: part_file(scratch, index) for index in job.done_parts}
+    work = Work(task.params.parse(job.params), inputs, progress, parts, job.failed_parts)
+    if task.split is not None and step.index != FINAL:
+        write_dataset(task.split.run(work, step.index), part_file(scratch, step.index))
+        return
+    dataset = task.run(work)
+    with new_folder(scratch / step.token) as folder:
+        _shelve(folder, job, work, dataset, job.seconds + time.monotonic() - began)
+
+
+def part_file(scratch: Path, index: int) -> Path:
+    """Return where a finished part is kept."""
+    return scratch / f"part-{index}.nc"
+
+
+def _shelve(folder: Path, job: Job, work: Work[Any], dataset: xr.Dataset, seconds: float) -> None:
+    recordings = Shelf(folder / "recordings", RecordingRecord)
+    results = Shelf(folder / "results", ResultRecord)
+    recordings.path.mkdir()
+    results.path.mkdir()
+    for item, (name, recording) in work.derived.items():
+        fields = {"id": item, "owner": job.owner, "name": name, "inputs": (job.result,)}
+        shelve_signals(recordings, recording, None, origin="derived", **fields)
+    hashes = " ".join(
+        item.record.digest if isinstance(item, StoredRecording) else item.dataset().data_sha256
+        for item in work.inputs
+    )
+    shared = job.model_dump(
+        include={"owner", "name", "kind", "inputs", "params", "summary", "view"}
+    )
+    # A result with failed parts must not stand in for a later, complete run.
+    digest = job.result if job.failed_parts else job.digest
+    with results.adding(
+        ResultRecord(id=job.result, digest=digest, seconds=seconds, **shared)
+    ) as to:
+        attributes = provenance(job.kind, work.params.model_dump_json(), hashes)
+        write_dataset(dataset.assign_attrs(attributes), to / RESULT)

@@ -1,0 +1,78 @@
+"""The program of a worker process: steps in on stdin, reports out on stdout, a JSON line each.
+
+Run as `python -m tvconn_core.workspace.jobs.worker WORKSPACE`. It ends as soon as its input
+closes, so it cannot outlive a server that was killed.
+"""
+
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+import psutil
+
+_REPORT_SECONDS = 0.2
+
+
+def main() -> None:
+    """Run steps until the input closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _give_way()
+    # Whatever a library prints must not be taken for a report.
+    reports = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
+    os.dup2(2, 1)
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    _serve(Path(sys.argv[1]), orders, reports)
+
+
+def _give_way() -> None:
+    """Take only the processor time that the pages leave."""
+    with suppress(psutil.Error):
+        psutil.Process().nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+
+
+def _listen(orders: "queue.SimpleQueue[bytes]") -> None:
+    for line in sys.stdin.buffer:
+        orders.put(line)
+    os._exit(0)
+
+
+def _serve(workspace: Path, orders: "queue.SimpleQueue[bytes]", reports: TextIO) -> None:
+    # Imported at low priority, and before the listener starts: on Windows a thread that waits
+    # on stdin blocks the loading of libraries.
+    from threadpoolctl import threadpool_limits
+
+    from tvconn_core.workspace.jobs.job import Report, Step
+    from tvconn_core.workspace.jobs.steps import run_step
+    from tvconn_core.workspace.store import Store
+
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    reported = 0.0
+
+    def progress(fraction: float) -> None:
+        nonlocal reported
+        if time.monotonic() - reported >= _REPORT_SECONDS:
+            reported = time.monotonic()
+            print(Report(progress=min(1.0, max(0.0, fraction))).model_dump_json(), file=reports)
+
+    store, last_job = Store(workspace), None
+    while True:
+        order = json.loads(orders.get())
+        step = Step.model_validate(order["step"])
+        if step.job.id != last_job:
+            # One job's cached data must not count against the next job's memory limit.
+            store, last_job = Store(workspace), step.job.id
+        os.environ["TVCONN_THREADS"] = str(order["threads"])
+        with threadpool_limits(order["threads"]):
+            report = run_step(store, step, progress)
+        print(report.model_dump_json(), file=reports)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""The one record of how a file becomes a model."""
+
+import json
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator
+
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.estimators import Estimation, fit
+from tvconn_core.model import Model
+from tvconn_core.progress import Progress, part
+from tvconn_core.recording import Recording
+from tvconn_core.recording.preparation import Preparation, prepare_source
+from tvconn_core.recording.readers import ReadOptions, Source, open_source
+from tvconn_core.settings import Settings
+
+RECIPE_VERSION = 1
+_LARGEST_FILE = 1_000_000
+_PREPARATION_SHARE = 0.1
+
+
+class Recipe(Settings):
+    """All the settings of reading, preparation and estimation."""
+
+    version: int = Field(RECIPE_VERSION, strict=True, description="The recipe's format, 1.")
+    read: ReadOptions = Field(default_factory=ReadOptions, description="How to read the file.")
+    prepare: Preparation = Field(
+        default_factory=Preparation, description="Channels, filters and epochs."
+    )
+    fit: Estimation = Field(
+        default_factory=Estimation, description="The estimator and its settings."
+    )
+
+    @field_validator("version")
+    @classmethod
+    def _known(cls, version: int) -> int:
+        if version != RECIPE_VERSION:
+            raise InputError(
+                f"This recipe has format {version}, and this tvconn reads format "
+                f"{RECIPE_VERSION}. Update tvconn to use it."
+            )
+        return version
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a recipe from a JSON file."""
+        file = Path(path)
+        with as_input_error(f"The recipe {file} cannot be opened. Check its name.", OSError):
+            with file.open("rb") as stream:
+                content = stream.read(_LARGEST_FILE)
+        with as_input_error(
+            f"{file.name} is not a recipe. Give a JSON file saved from a result's Export menu "
+            "or by --save-recipe.",
+            ValueError,
+            RecursionError,
+        ):
+            return cls.parse(json.loads(content))
+
+    def save(self, path: str | Path) -> None:
+        """Write the recipe as a JSON file."""
+        Path(path).write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+    def run(self, path: str | Path, progress: Progress | None = None) -> Model:
+        """Read, prepare and fit a file."""
+        return self.run_source(open_source(path, self.read), progress)
+
+    def run_source(self, source: Source, progress: Progress | None = None) -> Model:
+        """Prepare and fit a recording that is already open."""
+        prepared = prepare_source(source, self.prepare, part(progress, 0, _PREPARATION_SHARE))
+        return self.estimate(prepared, part(progress, _PREPARATION_SHARE, 1))
+
+    def estimate(self, prepared: Recording, progress: Progress | None = None) -> Model:
+        """Fit a recording that is already prepared."""
+        return fit(
+            prepared,
+            progress=progress,
+            **self.fit.model_dump(exclude_defaults=True) | {"estimator": self.fit.estimator},
+        )

@@ -1,0 +1,72 @@
+"""How a workspace is served. `tvconn serve` passes this to the app as environment variables."""
+
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator
+
+from tvconn_core.errors import InputError
+from tvconn_core.workspace.limits import Limits
+
+
+class Serving(Limits):
+    """Each field has a variable: `job_minutes` is TVCONN_JOB_MINUTES."""
+
+    workspace: Path | None = Field(None, description="Give the folder that keeps everything.")
+    prefix: str = Field("", description="Give the path under which a proxy shows it, as /tvconn.")
+    login: bool = Field(False, description="Give 1 to require sign-in, or 0.")
+    classroom: bool = Field(False, description="Give 1 to let guests in, or 0.")
+    allow_host: str = Field("", description="Give the server's names, separated by commas.")
+    proxy: bool = Field(False, description="Give 1 if a proxy stands in front, or 0.")
+    data_folder: Path | None = Field(None, description="Give a folder of recordings.")
+    broker: str | None = Field(None, description="Give an address such as redis://host:6379/0.")
+
+    @field_validator("prefix")
+    @classmethod
+    def _plain_path(cls, prefix: str) -> str:
+        path = f"/{prefix.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, flags=re.ASCII):
+            raise InputError(
+                f"The prefix {prefix!r} is not a plain path. Use letters, digits, - and /, as in "
+                "/tvconn."
+            )
+        return path
+
+    @field_validator("data_folder")
+    @classmethod
+    def _existing(cls, folder: Path | None) -> Path | None:
+        if folder is not None and not folder.is_dir():
+            raise InputError(f"The data folder {folder} does not exist. Check its name.")
+        return folder and folder.resolve()
+
+    @property
+    def accounts(self) -> bool:
+        """Whether people sign in. With a proxy in front, loopback no longer means one person."""
+        return self.login or self.classroom or self.proxy
+
+    @classmethod
+    def from_environment(cls, **given: Any) -> Self:
+        """Read the variables; values that are `given`, and not None, take their place."""
+        found = {name: os.environ.get(_variable(name)) or None for name in cls.model_fields}
+        pairs = (*found.items(), *given.items())
+        return cls.parse({name: value for name, value in pairs if value is not None})
+
+    def export(self) -> None:
+        """Set this process's variables."""
+        for name, value in self.model_dump(exclude_none=True).items():
+            os.environ[_variable(name)] = str(value)
+
+
+def is_loopback(host: str) -> bool:
+    """Say whether a name or an address can only mean this machine."""
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _variable(name: str) -> str:
+    return f"TVCONN_{name.upper()}"

@@ -1,0 +1,86 @@
+"""A folder of stored items, each a folder with a `record.json`."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from filelock import FileLock
+
+from tvconn_core.workspace.files import folder_size, is_id, new_folder, remove_folder, write_file
+from tvconn_core.workspace.records import FORMAT_VERSION, Record
+
+R = TypeVar("R", bound=Record)
+
+RECORD = "record.json"
+
+_log = logging.getLogger(__name__)
+
+
+class Shelf(Generic[R]):
+    """Items of one kind. Records are plain files, so a copy of the folder is a backup."""
+
+    def __init__(self, path: Path, form: type[R]) -> None:
+        self.path = path
+        self._form = form
+        self._parsed: dict[str, tuple[tuple[int, int], R | None]] = {}
+        self._lock = FileLock(path.with_suffix(".lock"))
+
+    def get(self, item: object) -> R | None:
+        """Return an item's record, or None if there is none that can be read."""
+        if not is_id(item):
+            return None
+        name = str(item)
+        file = self.path / name / RECORD
+        try:
+            status = file.stat()
+            stamp = (status.st_ino, status.st_mtime_ns)
+            known = self._parsed.get(name)
+            if known is None or known[0] != stamp:
+                known = self._parsed[name] = (stamp, self._parse(file))
+        except FileNotFoundError:
+            self._parsed.pop(name, None)
+            return None
+        return known[1]
+
+    def all(self) -> list[R]:
+        """Return every record, newest first."""
+        records = (self.get(name) for name in os.listdir(self.path))  # noqa: PTH208
+        return sorted(filter(None, records), key=lambda record: -record.created)
+
+    @contextmanager
+    def adding(self, record: R) -> Iterator[Path]:
+        """Yield a folder for a new item's files. The item appears whole, or not at all."""
+        with new_folder(self.path / record.id) as folder:
+            yield folder
+            _save(record.model_copy(update={"size": folder_size(folder)}), folder)
+
+    def change(self, item: str, **changes: Any) -> None:
+        """Replace some fields of a record."""
+        with self._lock:
+            self._parsed.pop(item, None)
+            if record := self.get(item):
+                _save(record.model_copy(update=changes), self.path / item)
+            self._parsed.pop(item, None)
+
+    def remove(self, item: str) -> None:
+        """Remove an item and its files for good."""
+        with self._lock:
+            remove_folder(self.path / item)
+            self._parsed.pop(item, None)
+
+    def _parse(self, file: Path) -> R | None:
+        try:
+            record = self._form.model_validate_json(file.read_bytes())
+        except ValueError:
+            record = None
+        if record is None or record.id != file.parent.name or record.format > FORMAT_VERSION:
+            _log.warning("%s is damaged or from a later release; it is left out.", file)
+            return None
+        return record
+
+
+def _save(record: Record, folder: Path) -> None:
+    write_file(folder / RECORD, record.model_dump_json(indent=1).encode())
