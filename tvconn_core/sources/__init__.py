@@ -1,0 +1,1 @@
+"""From the scalp to sources: a head model, ICA, dipoles and dynamic causal modelling."""

@@ -1,0 +1,181 @@
+"""Fit candidate networks to evoked responses, and weigh them against each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from tvconn_core.arrays import Floats
+from tvconn_core.errors import InputError, as_input_error, warn
+from tvconn_core.progress import Progress, part
+from tvconn_core.recording import Recording
+from tvconn_core.sources.dcm.evoked import Evoked
+from tvconn_core.sources.dcm.hypotheses import Hypotheses
+from tvconn_core.sources.dcm.laplace import Posterior, invert
+from tvconn_core.sources.dcm.observation import Observation
+from tvconn_core.sources.dcm.parameters import Parameters
+from tvconn_core.sources.dcm.summary import summarise
+from tvconn_core.sources.head import BRAIN_RADIUS, Head, placed_eeg
+
+_POOR_FIT = 0.5
+_SCOUTING_STEPS = 24
+
+
+def fit_dcm(
+    conditions: Recording | Mapping[str, Recording],
+    *,
+    lead_field: ArrayLike | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """Compare networks of neural masses as explanations of evoked responses (David et al. 2006).
+
+    Parameters
+    ----------
+    conditions
+        Each condition's epochs by name, with the stimulus at time 0. The first is the reference.
+    lead_field
+        [channel, source] or [channel, source, 3], in place of the spherical head model. A
+        source's place may then be None.
+    sources
+        `{name: (x, y, z)}` in metres, in the coordinates of the electrodes.
+    networks
+        `{name: {"inputs": [...], "forward": [(from, to), ...], "backward": ..., "lateral": ...,
+        "modulated": ...}}`
+    span, onset, modes, starts, seed
+        The seconds to explain; when the stimulus reaches the cortex; the number of scalp
+        patterns; the starting points for each network, and their seed.
+
+    Returns
+    -------
+    `observed` (condition, channel, time), and for each `network`: `probability`, `free_energy`,
+    `converged`, `variance_explained` (over all channels), `predicted`, each source's `activity`
+    and `input`, `strength` (kind, bound, source, target) in 1/s, `effect` (bound, contrast,
+    source, target) as a factor on the reference, and `effect_probability`, that of its sign.
+    `bound` is the estimate and the ends of its 90% interval. NaN marks a connection that a
+    network lacks. `attrs["warnings"]` holds one warning a line.
+    """
+    hypotheses = Hypotheses.parse(settings)
+    epochs = _common_channels(conditions, placed=lead_field is None)
+    first = next(iter(epochs.values()))
+    sources = list(hypotheses.sources)
+    field = (
+        _spherical_field(first, hypotheses)
+        if lead_field is None
+        else _given_field(lead_field, len(first.channels), len(sources))
+    )
+    evoked = Evoked.of(epochs, hypotheses.span, np.hstack(list(field)), hypotheses.modes)
+
+    fits, share = [], 1 / len(hypotheses.networks)
+    for index, (name, network) in enumerate(hypotheses.networks.items()):
+        parameters = Parameters(network, sources, len(epochs), hypotheses.onset)
+        model = Observation(parameters, evoked, field)
+        stage = part(progress, index * share, (index + 1) * share)
+        with as_input_error(
+            f"The network {name!r} could not be fitted: its equations gave no usable answer. "
+            "Try a shorter span, fewer connections, or sources further apart.",
+            np.linalg.LinAlgError,
+        ):
+            fits.append(summarise(model, best_inversion(model, hypotheses, stage), evoked))
+
+    places = [place or (np.nan,) * 3 for place in hypotheses.sources.values()]
+    result = xr.concat(fits, "network").assign_coords(
+        network=list(hypotheses.networks),
+        condition=list(epochs),
+        contrast=np.array(list(epochs)[1:], dtype=str),
+        channel=first.channels,
+        time=evoked.times,
+        source=sources,
+        target=sources,
+        axis=["x", "y", "z"],
+    )
+    result["position"] = (("source", "axis"), np.array(places))
+    result["observed"] = (("condition", "channel", "time"), evoked.responses)
+    result["probability"] = ("network", softmax(result["free_energy"].values))
+    return result.assign_attrs(warnings="\n".join(_cautions(result)))
+
+
+def best_inversion(model: Observation, hypotheses: Hypotheses, progress: Progress) -> Posterior:
+    """Take a few steps from the prior mean and from draws of the prior, and finish the best."""
+    draws = np.random.default_rng(hypotheses.seed).standard_normal(
+        (hypotheses.starts, model.parameters.size)
+    )
+    draws[0] = 0
+    scouts = []
+    for index, draw in enumerate(draws):
+        scouts.append(invert(model, model.data, model.start(draw), iterations=_SCOUTING_STEPS))
+        progress((index + 1) / (len(draws) + 1))
+    best = max(scouts, key=lambda scout: scout.free_energy)
+    return best if best.converged else invert(model, model.data, best.mean)
+
+
+def _common_channels(
+    conditions: Recording | Mapping[str, Recording], *, placed: bool
+) -> dict[str, Recording]:
+    named = {"all": conditions} if isinstance(conditions, Recording) else conditions
+    if not (
+        isinstance(named, Mapping)
+        and named
+        and all(isinstance(v, Recording) for v in named.values())
+    ):
+        raise InputError("Give the epochs of one condition, or a mapping of names to epochs.")
+    first = next(iter(named.values()))
+    channels = placed_eeg(first) if placed else first.channels
+    picked = {str(name): epochs.pick(channels) for name, epochs in named.items()}
+    for epochs in picked.values():
+        for name, values in zip(channels, epochs.data.swapaxes(0, 1), strict=True):
+            if np.isnan(values).all():
+                raise InputError(f"Channel {name!r} holds no numbers. Leave it out.")
+    return picked
+
+
+def _spherical_field(epochs: Recording, hypotheses: Hypotheses) -> Floats:
+    head = Head.through(epochs.positions)
+    for name, place in hypotheses.sources.items():
+        if place is None or not head.holds(place):
+            centre = ", ".join(f"{1000 * value:.0f}" for value in head.centre)
+            raise InputError(
+                f"The source {name!r} has no place inside the brain. Put it within "
+                f"{1000 * BRAIN_RADIUS * head.radius:.0f} mm of the head's centre, ({centre}) mm."
+            )
+    return head.lead_field(np.array(list(hypotheses.sources.values())))
+
+
+def _given_field(lead_field: ArrayLike, channels: int, sources: int) -> Floats:
+    """Return [source, channel, orientation], at the average reference like the data."""
+    message = (
+        f"The lead field must be finite numbers, {channels} channels × {sources} sources (× 3 for "
+        "free orientations), and every source must differ between channels."
+    )
+    with as_input_error(message, TypeError, ValueError):
+        field = np.atleast_3d(np.asarray(lead_field, dtype=float))
+    if field.shape not in [(channels, sources, 1), (channels, sources, 3)]:
+        raise InputError(message)
+    if not (np.isfinite(field).all() and np.ptp(field, axis=0).any(axis=-1).all()):
+        raise InputError(message)
+    return (field - field.mean(axis=0)).swapaxes(0, 1)
+
+
+def _cautions(result: xr.Dataset) -> list[str]:
+    cautions = []
+    for name in result["network"].values.tolist():
+        fit = result.sel(network=name)
+        if not fit["converged"]:
+            cautions.append(
+                f"The fit of {name!r} did not converge, so its evidence may be understated. Try "
+                "more starts, a shorter span or fewer connections."
+            )
+        for source in result["source"].values[~fit["activity"].values.any(axis=(0, 2))].tolist():
+            cautions.append(
+                f"In {name!r}, the stimulus never reaches {source}, which stays silent."
+            )
+    best = float(result["variance_explained"][result["free_energy"].values.argmax()])
+    if best < _POOR_FIT:
+        cautions.append(
+            f"The winning network explains only {max(best, 0):.0%} of the response, so it is the "
+            "best of poor candidates. Try other source places, another onset or a shorter span."
+        )
+    return [warn(caution) for caution in cautions]
