@@ -1,0 +1,89 @@
+"""Fitting every target, and joining their rows into one model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvconn_core.arrays import Floats, Ints
+from tvconn_core.estimators.estimation import Estimation
+from tvconn_core.estimators.linkwise.choices import describe
+from tvconn_core.estimators.linkwise.design import Design
+from tvconn_core.estimators.linkwise.search import TargetFit, fit_target
+from tvconn_core.estimators.linkwise.variance import LEAST_VARIANCE, VarianceFinder
+from tvconn_core.estimators.problem import Estimate, Problem
+from tvconn_core.parallel import cores, limit_cores, thread_map
+from tvconn_core.progress import Progress
+
+# Below this many regressor values a target is mostly Python, and threads only queue for the GIL.
+_WORTH_THREADS = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkwiseEstimate(Estimate):
+    """An estimate, with the choices that the bootstrap holds fixed."""
+
+    design: Design
+    fits: tuple[TargetFit, ...]
+
+
+def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> LinkwiseEstimate:
+    """Fit the extended model link by link. There is no setting to read but the order."""
+    design = Design(problem.data, problem.usable, problem.order)
+    progress(0.05)
+    fits = _fit_targets(design, progress)
+    kept = problem.kept
+    with limit_cores(1):
+        lags, spread = strictly_causal(design, fits, kept)
+        variances = np.array([fit.variance[kept // design.block] for fit in fits]).T
+        noise_cov = (spread * variances[:, None]) @ spread.swapaxes(1, 2)
+        if (span := independent_span(problem, design)) is not None:
+            lags = span @ lags @ span
+            noise_cov = span @ noise_cov @ span + LEAST_VARIANCE * (np.eye(len(span)) - span)
+    return LinkwiseEstimate(
+        kept, lags, noise_cov, details=describe(problem, fits), design=design, fits=fits
+    )
+
+
+def strictly_causal(
+    design: Design, fits: tuple[TargetFit, ...], samples: Ints
+) -> tuple[Floats, Floats]:
+    """Return A [time, lag, target, source] and L = (I - B_0)⁻¹ [time, target, source]."""
+    count = design.channels
+    # Each row is B's, then a row of the identity; forward substitution turns them into A and L.
+    rows = np.zeros((count, len(samples), design.lagged + count))
+    for target, (fit, row) in enumerate(zip(fits, rows, strict=True)):
+        row[:, fit.columns] = fit.coefficients
+        for term in fit.terms:
+            row[:, term.columns] += np.outer(term.at(samples), term.profile)
+        instant = row[:, design.lagged :].copy()
+        row[:, design.lagged :] = np.arange(count) == target
+        for source in np.flatnonzero(fit.present[count:]):
+            row += instant[:, source, None] * rows[source]
+    lags = rows[..., : design.lagged].reshape(count, len(samples), count, design.order)
+    return lags.transpose(1, 3, 0, 2), rows[..., design.lagged :].swapaxes(0, 1)
+
+
+def independent_span(problem: Problem, design: Design) -> Floats | None:
+    """Return the projector onto the data's span, or None at full rank.
+
+    Among dependent channels the search keeps the fewest that serve. Projecting shares their
+    outflow out again, which gives the same predictions with the least norm.
+    """
+    if problem.rank == problem.signals:
+        return None
+    present = design.plain_gram[design.lagged :, design.lagged :]
+    basis = np.linalg.eigh(present)[1][:, -problem.rank :]
+    return basis @ basis.T
+
+
+def _fit_targets(design: Design, progress: Progress) -> tuple[TargetFit, ...]:
+    variances, count = VarianceFinder(design), design.channels
+    threads = cores() if design.count * design.lagged > _WORTH_THREADS else 1
+    batch = 1 if threads == 1 else 2 * threads
+    fits: list[TargetFit] = []
+    with limit_cores(threads):
+        for first in range(0, count, batch):
+            targets = range(first, min(first + batch, count))
+            fits += thread_map(lambda target: fit_target(design, variances, target), targets)
+            progress(0.05 + 0.9 * len(fits) / count)
+    return tuple(fits)
