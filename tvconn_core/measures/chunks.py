@@ -1,17 +1,19 @@
 """Working through time in pieces, and refusing an answer that would not fit in memory."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import psutil
 
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError
+from tvconn_core.parallel import cores, thread_map
 from tvconn_core.progress import Progress
 
 # Numbers in one piece: few enough that its working arrays stay in the processor's cache.
 PIECE = 2**19
+_PIECES_BETWEEN_REPORTS = 16
 
 
 def spans(
@@ -25,10 +27,27 @@ def spans(
             progress(min(start + step, length) / length)
 
 
+def for_spans(
+    work: Callable[[slice], None], length: int, each: int, progress: Progress | None = None
+) -> None:
+    """Do the work for each of the `spans`, on all allowed cores."""
+    pieces, batch = list(spans(length, each)), _PIECES_BETWEEN_REPORTS * cores()
+    for first in range(0, len(pieces), batch):
+        thread_map(work, pieces[first : first + batch])
+        if progress is not None:
+            progress(min(first + batch, len(pieces)) / len(pieces))
+
+
+def allocate_links(times: int, rows: int, count: int, rows_are: str = "frequencies") -> Floats:
+    """Return an empty [time, row, target, source] in which each link's rows lie side by side."""
+    sizes = {"times": times, "sources": count, "targets": count, rows_are: rows}
+    return allocate(sizes).swapaxes(1, 3)
+
+
 def allocate(sizes: Mapping[str, int]) -> Floats:
     """Return an empty array with these named sizes, unless it would crowd out the machine."""
-    needed, free = 8 * math.prod(sizes.values()), psutil.virtual_memory().available
-    if needed > 0.8 * free:
+    needed = 8 * math.prod(sizes.values())
+    if needed > 16 * PIECE and needed > 0.8 * (free := psutil.virtual_memory().available):
         shape = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
         raise InputError(
             f"{shape} would take {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "

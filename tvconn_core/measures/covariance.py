@@ -36,8 +36,11 @@ def definite(corr: Floats) -> Floats:
 
 def whitener(cov: Floats) -> Floats:
     """Return the lower triangular W with W Σ Wᵀ = I. Where Σ = L D Lᵀ, it is D^(-1/2) L⁻¹."""
-    factor = np.linalg.cholesky(definite(correlations(cov)))
-    return np.tril(np.linalg.inv(factor)) / deviations(cov)[..., None, :]
+    from tvconn_core.measures.kernels import invert_factors
+
+    corr = np.ascontiguousarray(correlations(cov), dtype=float)
+    inverse = invert_factors(corr.reshape(-1, *cov.shape[-2:]), NEGLIGIBLE)
+    return inverse.reshape(cov.shape) / deviations(cov)[..., None, :]
 
 
 def zero_lag(cov: Floats) -> Floats:

@@ -9,7 +9,7 @@ from tvconn_core.arrays import Floats
 from tvconn_core.channels import find_channels, listed
 from tvconn_core.errors import InputError
 from tvconn_core.measures import covariance, rank, stability
-from tvconn_core.measures.chunks import allocate, spans
+from tvconn_core.measures.chunks import allocate, allocate_links, for_spans, spans
 from tvconn_core.measures.registry import Measure
 from tvconn_core.measures.request import Request
 from tvconn_core.measures.spectral import power_spectrum
@@ -51,15 +51,13 @@ class Evaluator:
         """Return the answer for a span of times, as [time, freq or band, target, source]."""
         lags, cov, count = self._lags[times], self._cov[times], self._count
         rows = "frequencies" if request.weights is None else "bands"
-        out = allocate({"times": len(lags), rows: request.rows, "targets": count, "sources": count})
+        out = allocate_links(len(lags), request.rows, count, rows)
         each = max(len(request.omega), lags.shape[1]) * count * count
-        for span in spans(len(lags), each, progress):
-            values = self._piece(request.measure, lags[span], cov[span], request.omega)
-            if request.squared:
-                np.square(values, out=values)
-            if request.weights is not None:
-                values = request.weights @ values.reshape(*values.shape[:2], -1)
-            out[span] = values.reshape(out[span].shape)
+
+        def work(span: slice) -> None:
+            self._fill(request, lags[span], cov[span], out[span])
+
+        for_spans(work, len(lags), each, progress)
         return out
 
     def power(self, omega: Floats) -> Floats:
@@ -105,11 +103,23 @@ class Evaluator:
     def _radii(self) -> Floats:
         return stability.glance(self._lags)
 
-    def _piece(self, measure: Measure, lags: Floats, cov: Floats, omega: Floats) -> Floats:
-        if not (measure.inverts_cov and self.left_out):
-            return measure.compute(lags, cov, omega)
-        values = measure.compute(*rank.reduced(lags, cov, self.kept, self._expand), omega)
-        return rank.embedded(values, self.kept, self._count, measure.isolated)
+    def _fill(self, request: Request, lags: Floats, cov: Floats, out: Floats) -> None:
+        measure, omega, weights = request.measure, request.omega, request.weights
+        if measure.inverts_cov and self.left_out:
+            values = measure.compute(*rank.reduced(lags, cov, self.kept, self._expand), omega)
+            values = rank.embedded(values, self.kept, self._count, measure.isolated)
+        elif measure.takes_out and weights is None:
+            values = measure.compute(lags, cov, omega, out)
+        else:
+            values = measure.compute(lags, cov, omega)
+        if request.squared:
+            np.square(values, out=values)
+        if weights is not None:
+            # One product a time, so that a value never depends on how the times were cut up.
+            by_link = values.swapaxes(1, 3).reshape(len(lags), -1, len(omega))
+            out.swapaxes(1, 3)[:] = (by_link @ weights.T).reshape(out.swapaxes(1, 3).shape)
+        elif values is not out:
+            out[:] = values
 
     def _check_choice(self, chosen: list[int]) -> None:
         if len(chosen) > len(self.left_out):

@@ -6,7 +6,7 @@ source's outputs leaves a Kalman filter with its own gain Kᴿ and innovations �
     ε = G(z) e,   G = E + Cᴿ (z⁻¹ I - A + Kᴿ Cᴿ)⁻¹ (K - Kᴿ E),   E = the kept rows of I.
 
 In time, the causality is ln |Σᴿ| / |Σ| on the target's block. ε is white, so Geweke's spectral form
-comes down to ln |Σᴿ| |Σ| / |det G Σ|² on that block. Neither needs a second fit, nor A to be stable.
+comes down to ln |Σᴿ| |Σ| / |det G Σ|² on that block. Neither needs a second fit or a stable A.
 """
 
 from collections.abc import Iterator, Sequence

@@ -20,7 +20,8 @@ class Measure:
     citation: str
     # (lags [time, lag, target, source], cov [time, channel, channel], omega [freq] in radians a
     # sample) → [time, freq, target, source]
-    compute: Callable[[Floats, Floats, Floats], Floats]
+    compute: Callable[..., Floats]
+    takes_out: bool = False  # `compute` can write into a fourth argument
     directed: bool = True
     order_dependent: bool = False  # changes with the order of the channels
     inverts_cov: bool = False  # leaves channels out when Σ is singular
@@ -54,6 +55,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "seem to receive more.",
             citation=_BACCALA,
             compute=pdc.pdc,
+            takes_out=True,
         ),
         "gpdc": Measure(
             label="Generalised PDC",
@@ -62,6 +64,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             citation="Baccalá LA, Sameshima K, Takahashi DY (2007). Generalized partial directed "
             "coherence. 15th International Conference on Digital Signal Processing, 163-166.",
             compute=pdc.gpdc,
+            takes_out=True,
         ),
         "epdc": Measure(
             label="EPDC",
@@ -70,6 +73,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "order.",
             citation=_FAES,
             compute=pdc.epdc,
+            takes_out=True,
             order_dependent=True,
             inverts_cov=True,
         ),
@@ -80,6 +84,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "Depends on the channel order.",
             citation=_FAES,
             compute=pdc.lpdc,
+            takes_out=True,
             order_dependent=True,
             inverts_cov=True,
         ),

@@ -29,7 +29,7 @@ def tidy_csv(pieces: Iterable[xr.Dataset | xr.DataArray]) -> Iterator[bytes]:
         ]
         if number == 0:
             header = ",".join(map(_cell, [*itertools.chain(*axes), *table.data_vars])) + "\n"
-            # Excel takes a file without the mark for a legacy encoding; some programs mind the mark.
+            # Excel needs the byte-order mark to read accents; some other programs mind it.
             plain = all(text.isascii() for text in itertools.chain([header], *labels))
             yield header.encode("utf-8" if plain else "utf-8-sig")
         keys = map("".join, itertools.product(*labels))
@@ -51,7 +51,7 @@ def _measured(piece: xr.Dataset | xr.DataArray) -> xr.Dataset:
     if not isinstance(left_out, list):
         return table
     dims = {"source", "target", "channel"} & set(table.dims)
-    return table.drop_sel({dim: left_out for dim in dims}, errors="ignore")
+    return table.drop_sel(dict.fromkeys(dims, left_out), errors="ignore")
 
 
 def _along(table: xr.Dataset, dim: object) -> list[Any]:

@@ -1,0 +1,36 @@
+import html
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tvconn_core.text import file_name, plotly_text, spreadsheet_text
+
+
+@given(st.text("<b>&%{}$;x#3"))
+def test_plotly_text_has_no_markup_and_reads_as_typed(text):
+    assert not set(plotly_text(text)) & set("<>%$")
+    assert html.unescape(plotly_text(text)) == text
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@SUM(A1)", " =1", "\tx"])
+def test_formulas_become_text(text):
+    assert spreadsheet_text(text) == f"'{text}"
+
+
+def test_ordinary_names_are_untouched():
+    assert spreadsheet_text("Fp1-F7") == file_name("Fp1-F7") == "Fp1-F7"
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("../../x", "x"),
+        ('a"\r\nb', "a_b"),
+        ("Séance 1", "Séance_1"),
+        ("..", "result"),
+        ("NUL", "_NUL"),
+    ],
+)
+def test_file_names(text, name):
+    assert file_name(text) == name
