@@ -10,5 +10,6 @@ from .recording.preparation import prepare as prepare
 from .recording.readers import read as read
 from .simulation import simulate as simulate
 from .sources.dcm.comparison import fit_dcm as fit_dcm
+from .states.hidden.fitting import fit_states as fit_states
 from .version import __version__ as __version__
 from .workspace.recipe import Recipe as Recipe

@@ -12,6 +12,7 @@ from tvconn_core.settings import Settings
 from tvconn_core.simulation.generator import Simulation
 from tvconn_core.simulation.network import NetworkOptions, network
 from tvconn_core.simulation.published import FiveNodeOptions, ZeroLagOptions, five_node, zero_lag
+from tvconn_core.simulation.switching import SwitchingOptions, switching
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ SIMULATIONS = {
         NetworkOptions,
         network,
     ),
+    "switching": Simulator(
+        "Switching networks",
+        "Hidden states, each with its own links, that switch at different times in every trial.",
+        SwitchingOptions,
+        switching,
+    ),
 }
 
 
@@ -53,7 +60,7 @@ def simulate(name: str, seed: int = 0, **options: Any) -> Simulation:
     Parameters
     ----------
     name
-        "zero-lag", "five-node", "network", or another key of `SIMULATIONS`.
+        "zero-lag", "five-node", "network" or "switching".
     seed
         The same seed and options give the same data.
     **options
@@ -62,7 +69,8 @@ def simulate(name: str, seed: int = 0, **options: Any) -> Simulation:
     Returns
     -------
     Simulation
-        With `recording`, and `truth`, a `Model`.
+        With `recording`, and `truth`, a `Model`. "switching" adds the true `path` of states and
+        their `networks`.
     """
     simulator = SIMULATIONS[one_of("simulation", name, SIMULATIONS)]
     if not isinstance(seed, Integral) or seed < 0:

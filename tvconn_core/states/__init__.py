@@ -1,0 +1,1 @@
+"""Connectivity through hidden states: a Markov chain of networks, and state space."""

@@ -1,0 +1,1 @@
+"""An autoregressive hidden Markov model: each state has its own network."""
