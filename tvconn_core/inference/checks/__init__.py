@@ -1,0 +1,31 @@
+"""The model check: can this fit be believed at all?"""
+
+import xarray as xr
+
+from tvconn_core.inference.checks.verdict import STATUS_WORDS, Point, Verdict, unstable_spans
+from tvconn_core.model import Model
+from tvconn_core.recording import Recording
+
+__all__ = ["STATUS_WORDS", "Point", "Verdict", "check_model", "unstable_spans"]
+
+
+def check_model(rec: Recording, model: Model) -> xr.Dataset:
+    """Check a model against the recording that it was fitted to.
+
+    Returns each check's status, finding and remedy, and the arrays of its plot. Every name starts
+    with `check_`, so the dataset can be merged into a result; `attrs["verdict"]` sums it up, and
+    `Verdict.of` reads it.
+    """
+    # Pages read verdicts, and should not wait for the compiler's import to do so.
+    from tvconn_core.inference.checks import of_data, of_fit
+    from tvconn_core.inference.checks.evidence import Evidence
+
+    evidence = Evidence(rec, model)
+    checks = (
+        of_fit.whiteness, of_fit.stability, of_fit.consistency, of_fit.spectrum,
+        of_data.samples, of_data.rank, of_data.zero_lag, of_data.filtering,
+    )  # fmt: skip
+    outcomes = [check(evidence) for check in checks]
+    verdict = Verdict(tuple(point for point, _ in outcomes))
+    plots = {name: array for _, arrays in outcomes for name, array in arrays.items()}
+    return verdict.to_dataset().assign(plots).assign_attrs(verdict=str(verdict))

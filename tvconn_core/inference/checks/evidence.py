@@ -1,0 +1,108 @@
+"""What the checks look at, each part computed once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tvconn_core.arrays import Bools, Floats, Ints
+from tvconn_core.inference.checks.dynamics import run_model, spectral_radius
+from tvconn_core.inference.residuals import (
+    centred,
+    lagged_products,
+    nearest,
+    predictable,
+    residuals,
+)
+from tvconn_core.model import Model
+from tvconn_core.recording import Recording
+
+# A long recording is judged on evenly spread excerpts, which bounds the time and the memory.
+_EXCERPTS = 16
+_EXCERPT_SAMPLES = 8192
+_MOST_TIMES = 2000
+
+_SIMULATED_TIMES = 64
+_SIMULATED_SAMPLES = 768
+_SETTLING_SAMPLES = 256
+
+
+class Evidence:
+    """A model, the data that it was fitted to, and signals that it makes itself.
+
+    Signals are [trial, channel, sample], in units of each channel's standard deviation.
+    """
+
+    def __init__(self, rec: Recording, model: Model) -> None:
+        self.rec = rec if rec.channels == model.channels else rec.pick(model.channels)
+        self.model = model
+        self.order, self.count = model.lags.shape[1:3]
+        excerpts = _excerpts(self.rec)
+        self._usable_times = np.concatenate([p.times[~p.gaps.all(axis=0)] for p in excerpts])
+        self.usable: Bools = np.concatenate([~part.gaps for part in excerpts])
+        self.predictable: Bools = np.concatenate(
+            [predictable(part, self.order) for part in excerpts]
+        )
+        data = np.concatenate([centred(part) for part in excerpts])
+        spread = np.sqrt((data**2).sum(axis=(0, 2)) / max(self.usable.sum(), 1))
+        self.scale: Floats = np.where(spread > 0, spread, 1.0)
+        self.data: Floats = data / self.scale[:, None]
+        self.residuals: Floats = np.concatenate([residuals(part, model) for part in excerpts])
+        self.residuals /= self.scale[:, None]
+        self.checked: Ints = _spread(np.arange(len(model.times)), _MOST_TIMES)
+
+    def standard_lags(self, time: Ints | int) -> Floats:
+        """Return the lags at these kept times for the standardised signals."""
+        return self.model.lags[time] * (self.scale / self.scale[:, None])
+
+    @cached_property
+    def radius(self) -> Floats:
+        """The spectral radius at the `checked` times."""
+        batches = np.array_split(self.checked, len(self.checked) // 64 + 1)
+        return np.concatenate([spectral_radius(self.standard_lags(batch)) for batch in batches])
+
+    @cached_property
+    def residual_products(self) -> Floats:
+        """[lag, channel, channel], to well past the model's order."""
+        most = min(max(2 * self.order, self.order + 10), self.data.shape[2] - self.order - 1)
+        return lagged_products(self.residuals, max(most, 1))
+
+    @cached_property
+    def simulated(self) -> Floats | None:
+        """One trial from the model frozen at each of some stable times; None if there are none."""
+        near = nearest(self.model.times[self.checked], self._usable_times)
+        stable = self.checked[near[self.radius[near] < 1]]
+        if len(stable) == 0:
+            return None
+        random = np.random.default_rng(0)
+        picks = np.linspace(0, len(stable) - 1, _SIMULATED_TIMES).astype(int)
+        trials = np.stack([self._simulate(int(time), random) for time in stable[picks]])
+        # A time on the edge of stability has unbounded power, and would drown all the others.
+        power = (trials**2).mean(axis=(1, 2), keepdims=True)
+        return trials / np.sqrt(np.maximum(power / (10 * np.median(power)), 1))
+
+    def _simulate(self, time: int, random: np.random.Generator) -> Floats:
+        covariance = self.model.noise_cov[time] / np.outer(self.scale, self.scale)
+        values, vectors = np.linalg.eigh(covariance)
+        white = random.standard_normal((_SETTLING_SAMPLES + _SIMULATED_SAMPLES, self.count))
+        noise = white @ (vectors * np.sqrt(np.maximum(values, 0))).T
+        return run_model(self.standard_lags(time), noise)[_SETTLING_SAMPLES:].T
+
+
+def _spread(values: Ints, most: int) -> Ints:
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
+
+
+def _excerpts(rec: Recording) -> list[Recording]:
+    samples = rec.data.shape[2]
+    if samples <= _EXCERPTS * _EXCERPT_SAMPLES:
+        return [rec]
+    usable = np.flatnonzero(~rec.gaps[:, : samples - _EXCERPT_SAMPLES].all(axis=0))
+    starts = _spread(usable, _EXCERPTS) if len(usable) else [samples - _EXCERPT_SAMPLES]
+    return [
+        rec.replace(
+            data=rec.data[:, :, start : start + _EXCERPT_SAMPLES],
+            gaps=rec.gaps[:, start : start + _EXCERPT_SAMPLES],
+            tmin=rec.times[start],
+        )
+        for start in starts
+    ]

@@ -1,0 +1,97 @@
+"""The verdict on a model, in plain words, and how it is stored beside a result."""
+
+from dataclasses import dataclass, fields
+from typing import Literal, Self
+
+import numpy as np
+import xarray as xr
+
+from tvconn_core.recording.recording import runs
+
+Status = Literal["pass", "caution", "fail"]
+STATUS_WORDS: dict[Status, str] = {"pass": "Passed", "caution": "Caution", "fail": "Failed"}
+
+# Samples for each coefficient.
+ENOUGH_SAMPLES = 10
+TOO_FEW_SAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Point:
+    """One check: what it found, and what to do when it is not passed."""
+
+    name: str
+    title: str
+    status: Status
+    finding: str
+    remedy: str
+
+
+# A check returns its point and the arrays of its plot.
+Outcome = tuple[Point, dict[str, xr.DataArray]]
+
+
+def graded(value: float, caution: float, fail: float) -> Status:
+    """Grade a value for which more is worse."""
+    return "pass" if value <= caution else "caution" if value <= fail else "fail"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All points of a model check."""
+
+    points: tuple[Point, ...]
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        """Read the verdict from what `check_model` returned, or a dataset it was merged into."""
+        if "check_status" not in dataset:
+            return cls(())
+        columns = [dataset[f"check_{field.name}"].values.tolist() for field in fields(Point)]
+        return cls(tuple(Point(*row) for row in zip(*columns, strict=True)))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the points as text variables along `check_point`."""
+        names = [field.name for field in fields(Point)]
+        return xr.Dataset(
+            {f"check_{n}": ("check_point", [getattr(p, n) for p in self.points]) for n in names}
+        )
+
+    def __getitem__(self, name: str) -> Point:
+        return {point.name: point for point in self.points}[name]
+
+    @property
+    def concerns(self) -> list[Point]:
+        """The points that did not pass, failures first."""
+        return [p for status in ("fail", "caution") for p in self.points if p.status == status]
+
+    @property
+    def status(self) -> Status:
+        """The worst status of any point."""
+        return self.concerns[0].status if self.concerns else "pass"
+
+    @property
+    def headline(self) -> str:
+        """One sentence for the top of a result."""
+        if not self.points:
+            return "This model has not been checked."
+        if not self.concerns:
+            return f"The model fits these data: all {len(self.points)} checks passed."
+        worst = "; ".join(p.title.lower() for p in self.concerns if p.status == self.status)
+        if self.status == "fail":
+            return f"Do not trust these links yet. The model fails on: {worst}."
+        return f"Read these links with care. Check: {worst}."
+
+    def __str__(self) -> str:
+        lines = [f"{STATUS_WORDS[p.status]}: {p.finding} {p.remedy}" for p in self.concerns]
+        return "\n".join([self.headline, *lines])
+
+
+def unstable_spans(dataset: xr.Dataset) -> list[tuple[float, float]]:
+    """Return (start, stop) in seconds of each span in which the checked model is unstable."""
+    if "check_radius" not in dataset:
+        return []
+    times = dataset["check_time"].values
+    edges = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    unstable = dataset["check_radius"].values >= 1
+    return [(float(edges[start]), float(edges[stop])) for start, stop in runs(unstable)]
