@@ -1,0 +1,23 @@
+"""Estimators of time-varying autoregressive models. Importing this compiles and loads no kernel."""
+
+from tvconn_core.estimators.costs import Cost, check, cost
+from tvconn_core.estimators.estimation import Estimation, forgetting_for, memory_seconds
+from tvconn_core.estimators.fitting import fit
+from tvconn_core.estimators.order import select_order
+from tvconn_core.estimators.registry import ESTIMATORS, Estimator
+from tvconn_core.estimators.replaying import replay, replays_extended
+
+__all__ = [
+    "ESTIMATORS",
+    "Cost",
+    "Estimation",
+    "Estimator",
+    "check",
+    "cost",
+    "fit",
+    "forgetting_for",
+    "memory_seconds",
+    "replay",
+    "replays_extended",
+    "select_order",
+]

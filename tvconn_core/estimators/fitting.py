@@ -1,0 +1,140 @@
+"""The front end that all estimators share: from a recording to a `Model`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tvconn_core.arrays import frozen
+from tvconn_core.errors import InputError, warn
+from tvconn_core.estimators.costs import check, default_step
+from tvconn_core.estimators.estimation import Estimation
+from tvconn_core.estimators.limits import check_rows, highest_order
+from tvconn_core.estimators.order import best_order, order_curves
+from tvconn_core.estimators.problem import Estimate, Problem, usable_samples
+from tvconn_core.estimators.registry import ESTIMATORS
+from tvconn_core.estimators.signals import Signals, standardise
+from tvconn_core.model import Model
+from tvconn_core.parallel import limit_cores
+from tvconn_core.progress import Progress, part
+from tvconn_core.recording import Recording
+
+
+def fit(
+    recording: Recording,
+    estimator: str | Estimation = "cakf",
+    *,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Model:
+    """Fit a time-varying autoregressive model to one trial or many.
+
+    Parameters
+    ----------
+    recording
+        The signals. Units do not matter; gaps are skipped and flat channels left out.
+    estimator
+        "cakf", "akf", "window", "rls", "glkf", "stok" or "linkwise".
+    progress
+        Called with the fraction done.
+    **settings
+        `order`, with `criterion` and `max_order` for "auto"; `step`, the samples between kept
+        models; `forgetting` and `smooth` for the recursive estimators; `window` (seconds),
+        `taper`, `ridge` and `solver` for "window". Order, step and memory default to "auto".
+
+    Returns
+    -------
+    Model
+        `settings` holds what each "auto" became, and `details` the curves behind it.
+    """
+    estimation = estimation_from(estimator, settings)
+    report = part(progress, 0, 1)
+    report(0)
+    signals, problem, curves = pose(recording, estimation)
+    estimate = solve(problem, estimation, part(progress, 0.03, 0.98))
+    resolved = estimation.changed(order=problem.order, step=problem.step, **estimate.chosen)
+    notes = [
+        *signals.warnings,
+        *_order_notes(problem.order, curves, estimation),
+        *estimate.warnings,
+    ]
+    model = Model(
+        times=recording.tmin + estimate.samples / recording.sfreq,
+        lags=frozen(signals.restore_lags(estimate.lags)),
+        noise_cov=frozen(signals.restore_noise(estimate.noise_cov)),
+        sfreq=recording.sfreq,
+        channels=problem.channels,
+        positions=recording.positions[signals.live],
+        warmup=estimate.warmup,
+        rank=signals.rank,
+        settings=resolved.in_use(),
+        details=curves.merge(estimate.details) if curves else estimate.details,
+        warnings=[*recording.warnings, *(warn(note) for note in notes)],
+    )
+    report(1)
+    return model
+
+
+def estimation_from(estimator: str | Estimation, settings: dict[str, Any]) -> Estimation:
+    """Return the checked settings of a call, and warn of any that its estimator ignores."""
+    if isinstance(estimator, Estimation):
+        estimation = estimator.changed(**settings)
+    else:
+        estimation = Estimation.parse({"estimator": estimator, **settings})
+    changed = estimation.model_dump(exclude_defaults=True)
+    if idle := [name for name in settings if name in changed and name not in estimation.in_use()]:
+        warn(f"The estimator {estimation.estimator!r} does not use: {', '.join(idle)}.")
+    return estimation
+
+
+def pose(recording: Recording, estimation: Estimation) -> tuple[Signals, Problem, xr.Dataset]:
+    """Check and standardise the data, and settle order and step. Also return the order's curves."""
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"A fit needs a Recording, not a {type(recording).__name__}. Use read(file), "
+            "Recording(data, sfreq), or a simulation's .recording."
+        )
+    shape, sfreq = recording.data.shape, recording.sfreq
+    # An automatic order may turn out as low as 1; it is checked again once it is known.
+    check(shape, sfreq, estimation.changed(order=1) if estimation.order == "auto" else estimation)
+    with limit_cores(1):
+        signals = standardise(recording)
+        independent = signals.reduced()
+        if estimation.order == "auto":
+            curves = order_curves(independent, highest_order(shape, sfreq, estimation))
+            order = best_order(curves, estimation.criterion)
+            check(shape, sfreq, estimation.changed(order=order))
+        else:
+            order, curves = estimation.order, xr.Dataset()
+    if not ESTIMATORS[estimation.estimator].handles_rank:
+        signals = independent
+    usable = usable_samples(signals.valid, order)
+    check_rows(int(usable.sum()), signals.rank, order, estimation)
+    step = default_step(shape, order) if estimation.step == "auto" else estimation.step
+    names = recording.channels
+    channels = tuple(names[index] for index in signals.live)
+    problem = Problem(signals.data, usable, order, step, sfreq, signals.rank, channels)
+    return signals, problem, curves
+
+
+def solve(problem: Problem, estimation: Estimation, progress: Progress) -> Estimate:
+    """Run the estimator's kernel, and make sure that its result is finite."""
+    estimate: Estimate = ESTIMATORS[estimation.estimator].kernel.estimate(
+        problem, estimation, progress
+    )
+    if not np.isfinite(estimate.lags.sum() + estimate.noise_cov.sum()):
+        raise InputError(
+            f"The estimator {estimation.estimator!r} diverged on these data. Give it a longer "
+            "memory or a lower order, and check for narrow filters and huge artefacts."
+        )
+    return estimate
+
+
+def _order_notes(order: int, curves: xr.Dataset, estimation: Estimation) -> list[str]:
+    if not curves or order < estimation.max_order or order == 1:
+        return []
+    return [
+        f"The order criterion was still falling at {order}, the highest order tried. A low-pass "
+        "filter or a high sampling rate often causes this: remove the filter, resample, or raise "
+        "max_order."
+    ]

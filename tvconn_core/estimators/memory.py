@@ -1,0 +1,80 @@
+"""Choosing a forgetting factor or a window's length by held-out prediction error."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from tvconn_core.arrays import Floats
+from tvconn_core.progress import Progress, part
+
+# Scores some memories (in samples), together so that they can share the cores.
+Scorer = Callable[[Sequence[float], Progress], Sequence[float]]
+
+RUNG = 10**0.5  # The ratio of neighbouring memories.
+_AT_ONCE = 2  # Fixed, so that the choice does not depend on the machine.
+_HOPELESS = 1.04  # Past this rise over the best, estimation noise rules out shorter memories.
+_LONGEST = 1e5  # A forgetting factor of 0.99999.
+_CHUNK = 2**14
+
+
+def forgetting_ladder(ticks: int, shortest: float) -> list[float]:
+    """Return the memories to try, longest first. Those far beyond the data's length act alike."""
+    rungs = [10 ** (power / 2) for power in range(14, 0, -1)]
+    longest = max(_LONGEST, min(rung for rung in rungs if rung >= min(ticks, rungs[0])))
+    return [longest, *(rung for rung in rungs if shortest <= rung < min(longest, RUNG * ticks))]
+
+
+def window_ladder(samples: int, shortest: float) -> list[float]:
+    """Return the window lengths to try, from the whole recording down by halves."""
+    lengths = [round(samples / 2**power) for power in range(1, 40)]
+    return [samples, *(length for length in lengths if length >= shortest)]
+
+
+def best_memory(
+    ladder: Sequence[float], score: Scorer, sfreq: float, progress: Progress
+) -> tuple[float, xr.Dataset]:
+    """Walk down a ladder of memories until it is hopeless. Return the best, and the curve."""
+    scores: list[float] = []
+    for first in range(0, len(ladder), _AT_ONCE):
+        stage = part(progress, first / len(ladder), min((first + _AT_ONCE) / len(ladder), 1))
+        scores.extend(score(ladder[first : first + _AT_ONCE], stage))
+        if scores[-1] > _HOPELESS * min(scores):
+            break
+    finite = np.isfinite(scores)
+    if not finite.any():
+        return ladder[0], xr.Dataset()
+    memories, errors = np.array(ladder[: len(scores)], float)[finite], np.array(scores)[finite]
+    memory = xr.Variable("memory", memories[::-1] / sfreq, {"units": "s"})
+    about = {"long_name": "Held-out prediction error, relative to the longest memory"}
+    curve = xr.Dataset(
+        {"held_out_error": ("memory", errors[::-1] / errors[0], about)}, {"memory": memory}
+    )
+    return _lowest(memories, errors), curve
+
+
+def error_level(errors: Floats) -> float:
+    """Return the geometric mean of the principal variances of errors [row, signal].
+
+    Unlike their sum, it is not ruled by the few directions that volume conduction makes large.
+    """
+    count, signals = errors.shape
+    if count == 0 or not np.isfinite(errors).all():
+        return np.inf
+    moment = np.zeros((signals, signals))
+    for first in range(0, count, _CHUNK):
+        chunk = errors[first : first + _CHUNK].astype(float)
+        moment += chunk.T @ chunk
+    variances = np.linalg.eigvalsh(moment / count)[-count:]
+    return float(np.exp(np.log(variances.clip(1e-14 * variances[-1] + 1e-300)).mean()))
+
+
+def _lowest(memories: Floats, errors: Floats) -> float:
+    """Return the minimum of the parabola, in log memory, through the best rung's neighbours."""
+    best = int(errors.argmin())
+    if best in (0, len(errors) - 1):
+        return float(memories[best])
+    around = slice(best - 1, best + 2)
+    steps = np.log(memories[around] / memories[best]).clip(-np.log(RUNG), np.log(RUNG))
+    bend, slope, _ = np.polyfit(steps, np.log(errors[around]), 2)
+    return float(memories[best] * np.exp(-slope / (2 * bend) if bend > 0 else 0))

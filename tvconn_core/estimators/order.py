@@ -1,0 +1,89 @@
+"""Choosing the model order by an information criterion of the stationary fit."""
+
+import numpy as np
+import xarray as xr
+from scipy import linalg
+
+from tvconn_core.arrays import Bools, Floats
+from tvconn_core.estimators.estimation import Estimation
+from tvconn_core.estimators.problem import usable_samples
+from tvconn_core.estimators.signals import Signals, standardise
+from tvconn_core.recording import Recording
+
+_ROWS_PER_COEFFICIENT = 3  # With fewer, every criterion falls without end.
+_MOST_COEFFICIENTS = 2600  # A channel; keeps the search to a second or so.
+_FLOOR = 1e-11  # Added to unit variances, for signals that are exactly predictable.
+
+
+def select_order(recording: Recording, estimation: Estimation | None = None) -> int:
+    """Return the order that a fit with these settings would use."""
+    estimation = estimation or Estimation()
+    if estimation.order != "auto":
+        return estimation.order
+    curves = order_curves(standardise(recording).reduced(), estimation.max_order)
+    return best_order(curves, estimation.criterion)
+
+
+def best_order(curves: xr.Dataset, criterion: str) -> int:
+    """Return the order at which a criterion is lowest."""
+    return int(curves[criterion].values.argmin()) + 1
+
+
+def order_curves(signals: Signals, max_order: int) -> xr.Dataset:
+    """Return `aic`, `bic` and `hq` over `order`, all fitted to the same samples."""
+    count = signals.data.shape[2]
+    highest, usable = _highest_order(signals.valid, count, max_order)
+    rows = max(int(usable.sum()), 3)
+    gram = lagged_gram(signals.data, usable, highest) / rows
+    gram[np.diag_indices_from(gram)] += _FLOOR * max(1.0, gram.diagonal().max())
+    # With lag 1 first, each further block of the Cholesky factor is what one more lag explains.
+    factor = linalg.cholesky(gram[count:, count:], lower=True, check_finite=False)
+    parts = linalg.solve_triangular(factor, gram[count:, :count], lower=True, check_finite=False)
+    parts = parts.reshape(highest, count, count)
+    residual = gram[:count, :count] - np.cumsum(parts.swapaxes(1, 2) @ parts, axis=0)
+    misfit = np.linalg.slogdet(residual)[1]
+    orders = np.arange(1, highest + 1)
+    penalties = {"aic": 2, "bic": np.log(rows), "hq": 2 * np.log(np.log(rows))}
+    return xr.Dataset(
+        {
+            name: ("order", misfit + penalty * orders * count**2 / rows)
+            for name, penalty in penalties.items()
+        },
+        coords={"order": orders},
+    )
+
+
+def lagged_gram(data: Floats, usable: Bools, order: int) -> Floats:
+    """Sum z zᵀ over the usable samples, where z stacks the signals at lags 0, 1, ..., `order`.
+
+    Only the first block row needs a pass over the data. Each block further down a diagonal is the
+    same sum moved by one sample, so it differs only by the ends of each unbroken run.
+    """
+    count = data.shape[2]
+    flat, mask = data.reshape(-1, count), usable.reshape(-1)
+    gram = np.zeros((order + 1, count, order + 1, count))
+    chunk = max(256, 2**15 // count)
+    for start in range(order, len(flat), chunk):
+        stop = min(start + chunk, len(flat))
+        present = (flat[start:stop] * mask[start:stop, None]).T
+        for lag in range(order + 1):
+            gram[0, :, lag] += present @ flat[start - lag : stop - lag]
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    ends = flat[edges[:, None] - np.arange(1, order + 1)].reshape(len(edges), order * count)
+    change = (ends[::2].T @ ends[::2] - ends[1::2].T @ ends[1::2]).reshape(order, count, order, -1)
+    gram[1:, :, 0] = gram[0, :, 1:].transpose(1, 2, 0)
+    for lag in range(order):
+        gram[lag + 1, :, 1:] = gram[lag, :, :-1] + change[lag]
+    return gram.reshape((order + 1) * count, -1)
+
+
+def _highest_order(valid: Bools, count: int, max_order: int) -> tuple[int, Bools]:
+    """Return the highest order that leaves enough samples to judge it, and those samples."""
+    highest = max(1, min(max_order, _MOST_COEFFICIENTS // count))
+    present = valid.sum()
+    while True:
+        usable = usable_samples(valid, highest)
+        needed = max(_ROWS_PER_COEFFICIENT * count * (highest + 1), present / 2)
+        if highest == 1 or usable.sum() >= needed:
+            return highest, usable
+        highest -= 1

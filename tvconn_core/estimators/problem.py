@@ -1,0 +1,124 @@
+"""What an estimator is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tvconn_core.arrays import Bools, Floats, Ints
+
+
+class Rows(NamedTuple):
+    """The regression's rows, in the order that a filter meets them.
+
+    A row is `values[offset : offset + (order + 1) · k]`: the k signals at lag p, ..., at lag 1, and
+    last at lag 0. So every regression, with or without zero-lag terms, reads a prefix of it. A tick
+    is the rows that arrive together: one sample of each trial that has no gap there.
+    """
+
+    values: Floats  # The signals, flattened from [trial, sample, signal].
+    offsets: Ints  # [row]
+    bounds: Ints  # [tick + 1]: each tick's first row, then the number of rows.
+
+    @property
+    def ticks(self) -> int:
+        """The number of ticks."""
+        return len(self.bounds) - 1
+
+    def matrix(self, which: slice | Ints, width: int) -> Floats:
+        """Return the first `width` columns of some rows, [row, column]."""
+        return sliding_window_view(self.values, width)[self.offsets[which]]
+
+    def reversed(self) -> "Rows":
+        """Return the same rows, last first."""
+        return Rows(self.values, self.offsets[::-1].copy(), self.bounds[-1] - self.bounds[::-1])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A regression of standardised signals on their past."""
+
+    data: Floats  # [trial, sample, signal], C-contiguous: unit variance, zero in gaps.
+    usable: Bools  # [trial, sample]: true where a sample and all its lags may be used.
+    order: int
+    step: int
+    sfreq: float
+    rank: int  # Below the number of signals only for an estimator that handles rank itself.
+    channels: tuple[str, ...]  # The fitted channels, to label details with.
+
+    @property
+    def signals(self) -> int:
+        """The number of signals, k."""
+        return self.data.shape[2]
+
+    @property
+    def inputs(self) -> int:
+        """The number of lagged regressors, k · p."""
+        return self.signals * self.order
+
+    @property
+    def width(self) -> int:
+        """The length of a whole row, k · (p + 1)."""
+        return self.inputs + self.signals
+
+    @property
+    def kept(self) -> Ints:
+        """The samples at which to keep a model."""
+        return np.arange(0, self.data.shape[1], self.step)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The usable rows, by sample and then by trial."""
+        samples, trials = np.nonzero(self.usable.T)
+        offsets = (trials * self.data.shape[1] + samples - self.order) * self.signals
+        bounds = np.append(self.rows_before[self.tick_samples], len(offsets))
+        return Rows(self.data.reshape(-1), offsets, bounds)
+
+    @cached_property
+    def rows_before(self) -> Ints:
+        """[sample + 1]: the number of rows earlier than each sample."""
+        return np.append(0, np.cumsum(self.usable.sum(axis=0)))
+
+    @cached_property
+    def tick_samples(self) -> Ints:
+        """[tick]: each tick's sample."""
+        return np.flatnonzero(self.usable.any(axis=0))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimator's result, for the standardised signals."""
+
+    samples: Floats | Ints  # [time]: where each model stands, in samples from the first.
+    lags: Floats  # [time, lag, target, source], strictly causal, lag 1 first.
+    noise_cov: Floats  # [time, signal, signal]
+    warmup: Bools | None = None  # [time]
+    chosen: dict[str, float] = field(default_factory=dict)  # The settings that were "auto".
+    details: xr.Dataset = field(default_factory=xr.Dataset)
+    warnings: tuple[str, ...] = ()  # Texts only; the front end issues them.
+
+
+def usable_samples(valid: Bools, order: int) -> Bools:
+    """Mark [trial, sample] where neither a gap nor the trial's start is within `order` lags."""
+    usable = np.zeros_like(valid)
+    if valid.all():
+        usable[:, order:] = True
+    elif order < valid.shape[1]:
+        gaps_so_far = np.cumsum(~valid, axis=1, dtype=np.int32)
+        usable[:, order:] = (gaps_so_far[:, order:] == gaps_so_far[:, :-order]) & valid[:, :-order]
+    return usable
+
+
+def as_lags(coefficients: Floats) -> Floats:
+    """View [..., target, column of a row] as [..., lag, target, source], lag 1 first."""
+    *leading, targets, _ = coefficients.shape
+    by_lag = coefficients.reshape(*leading, targets, -1, targets)
+    return by_lag[..., ::-1, :].swapaxes(-3, -2)
+
+
+def as_coefficients(lags: Floats) -> Floats:
+    """Undo `as_lags`."""
+    return lags.swapaxes(-3, -2)[..., ::-1, :].reshape(*lags.shape[:-3], lags.shape[-1], -1)

@@ -1,0 +1,157 @@
+"""What every fit starts from: standardised live channels, with their gaps and their rank."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from tvconn_core.arrays import Bools, Floats, Ints
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError
+from tvconn_core.recording import Recording
+
+_ZERO = 1e-4  # A singular value below this share of the largest counts as zero,
+_CLIFF = 30  # as do those of the tail that follow a drop by this factor.
+_FLAT = 1e-13  # Variation below this share of a channel's level is rounding error.
+_NULL_VARIANCE = 1e-9  # Left in the missing directions, so that Σ can be factorised.
+_GAPS_WORTH_A_WARNING = 0.05
+_CHUNK = 4096  # Samples transposed at a time, to stay in the cache.
+
+
+@dataclass(frozen=True)
+class Signals:
+    """A recording as the estimators see it, and the way back to its channels and units."""
+
+    data: Floats  # [trial, sample, signal]: zero mean, unit variance, zero in gaps.
+    valid: Bools  # [trial, sample]: false in gaps.
+    live: Ints  # [channel]: the recording's channels that are fitted.
+    scales: Floats  # [channel]: their standard deviations.
+    span: Floats  # [channel, rank]: an orthonormal basis of the standardised data.
+    warnings: tuple[str, ...]
+
+    @property
+    def rank(self) -> int:
+        """The number of independent signals."""
+        return self.span.shape[1]
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether `data` holds fewer signals than there are channels."""
+        return self.data.shape[2] < len(self.live)
+
+    def reduced(self) -> "Signals":
+        """Return independent signals. Their fit, restored, is the minimum-norm fit of all."""
+        if self.data.shape[2] == self.rank:
+            return self
+        return replace(self, data=self.data @ self.span)
+
+    def restore_lags(self, lags: Floats) -> Floats:
+        """Convert [..., target, source] from these signals to the recording's channels."""
+        if self.is_reduced:
+            lags = self.span.astype(lags.dtype) @ lags @ self.span.T.astype(lags.dtype)
+        ratios = (self.scales[:, None] / self.scales).astype(lags.dtype)
+        return np.multiply(lags, ratios, order="C")
+
+    def restore_noise(self, noise_cov: Floats) -> Floats:
+        """Convert [..., signal, signal] covariances to the recording's channels."""
+        if self.is_reduced:
+            missing = np.eye(len(self.live)) - self.span @ self.span.T
+            noise_cov = self.span @ noise_cov @ self.span.T + _NULL_VARIANCE * missing
+        return (noise_cov + noise_cov.swapaxes(-1, -2)) * (np.outer(self.scales, self.scales) / 2)
+
+
+def standardise(recording: Recording) -> Signals:
+    """Leave out flat channels, find gaps and rank, and scale the rest to unit variance."""
+    valid = ~recording.gaps
+    live = _live_channels(recording, valid)
+    data = _by_sample(recording.data, live)
+    flat = data.reshape(-1, len(live))
+    valid &= ~np.isnan(data @ np.ones(len(live)))
+    count, missing = int(valid.sum()), np.flatnonzero(~valid)
+    if count <= len(live):
+        raise InputError(
+            f"Only {count} samples are outside gaps, too few for {len(live)} channels. Choose a "
+            "longer span, or leave out the channels with missing values."
+        )
+    flat[missing] = 0
+    flat -= np.ones(len(flat)) @ flat / count
+    flat[missing] = 0
+    covariance = flat.T @ flat / count
+    scales = np.sqrt(covariance.diagonal())
+    flat *= 1 / scales
+    span = _span(covariance / np.outer(scales, scales))
+    notes = _notes(recording, live, span.shape[1], 1 - count / valid.size)
+    return Signals(data, valid, live, scales, span, tuple(notes))
+
+
+def numerical_rank(singular: Floats) -> int:
+    """Count the singular values of standardised data, largest first, that are not just noise."""
+    share = singular / singular[0]
+    for rank in range(1, len(share)):
+        # A drop near the head is a strong common signal, such as a poor reference.
+        in_tail = share[rank] < (1e-2 if 2 * rank >= len(share) else 1e-3 if rank > 1 else 0)
+        if share[rank] < _ZERO or (in_tail and share[rank - 1] > _CLIFF * share[rank]):
+            return rank
+    return len(share)
+
+
+def _live_channels(recording: Recording, valid: Bools) -> Ints:
+    if not valid.any():
+        raise InputError(
+            "Every sample is flat, missing or marked as a gap, so there is nothing to fit. Choose "
+            "another span or other channels."
+        )
+    where = True if valid.all() else valid[:, None]
+    high = np.fmax.reduce(recording.data, axis=(0, 2), where=where, initial=-np.inf)
+    low = np.fmin.reduce(recording.data, axis=(0, 2), where=where, initial=np.inf)
+    level = np.maximum(abs(high), abs(low))
+    live = np.flatnonzero(high / 2 - low / 2 > _FLAT * level)
+    if len(live) < 2:
+        raise InputError(
+            f"Connectivity needs two channels that vary, and these data have {len(live)}. Choose "
+            "more channels, and check that they are not flat or empty."
+        )
+    if extreme := [recording.channels[i] for i in live if not 1e-100 < level[i] < 1e100]:
+        raise InputError(
+            f"The values of {listed(extreme)} are too large or too small to be a signal. Check how "
+            "the file was read, or rescale them."
+        )
+    return live
+
+
+def _by_sample(data: Floats, channels: Ints) -> Floats:
+    trials, count, samples = data.shape
+    chosen = slice(None) if len(channels) == count else channels
+    out = np.empty((trials, samples, len(channels)))
+    for start in range(0, samples, _CHUNK):
+        out[:, start : start + _CHUNK] = data[:, chosen, start : start + _CHUNK].swapaxes(1, 2)
+    return out
+
+
+def _span(correlation: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(correlation)
+    rank = numerical_rank(np.sqrt(values[::-1].clip(0)))
+    if rank == len(values):
+        return np.eye(rank)
+    # Turn the basis as close as it gets to `rank` of the channels, so their order keeps its sense.
+    basis = vectors[:, -rank:]
+    nearest = np.sort(linalg.qr(basis.T, mode="r", pivoting=True)[1][:rank])
+    return np.asarray(basis @ linalg.polar(basis[nearest].T)[0])
+
+
+def _notes(recording: Recording, live: Ints, rank: int, gap_share: float) -> list[str]:
+    notes = []
+    if flat := [name for i, name in enumerate(recording.channels) if i not in live]:
+        notes.append(f"Flat or empty channels were left out: {listed(flat)}.")
+    if rank < len(live):
+        notes.append(
+            f"The {len(live)} channels hold only {rank} independent signals (rank {rank}), as "
+            "after an average reference, removed ICA components or a duplicated channel. All "
+            "channels were kept and fitted by minimum norm."
+        )
+    if gap_share >= _GAPS_WORTH_A_WARNING:
+        notes.append(
+            f"{gap_share:.0%} of the samples are gaps. They were skipped; where no trial has data, "
+            "the model repeats its nearest estimate."
+        )
+    return notes

@@ -1,0 +1,240 @@
+"""Gram matrices that slide with a window: rows are added at one end and taken off at the other.
+
+A Hamming taper moves with the window, but it is a mix of three fixed weightings of the rows:
+1, 1 + cos θ and 1 + sin θ, where θ turns once a window. So three sums slide in place of one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvconn_core.arrays import Bools, Floats, Ints
+from tvconn_core.errors import InputError
+from tvconn_core.estimators.estimation import Estimation
+from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, solve
+from tvconn_core.estimators.limits import rows_needed
+from tvconn_core.estimators.problem import Problem
+from tvconn_core.estimators.responses import Responses
+from tvconn_core.estimators.start import TINY_VARIANCE
+from tvconn_core.linalg import divide, gather, gemm, kernel
+
+_LEVEL, _SWING = 0.54, 0.46  # Hamming's weights are 0.54 - 0.46 cos θ.
+_CANCELLATION = 1e-4  # Sums are rebuilt once they fall to this share of their peak.
+_REPLAY_BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows of one length. A row's weight in a window is Σ mix · roots² over the parts."""
+
+    problem: Problem
+    length: int
+    starts: Ints  # [window]: first samples.
+    spans: Ints  # [window, 2]: the first row, and the one after the last.
+    roots: Floats  # [part, row]
+    mix: Floats  # [window, part]
+    totals: Floats  # [window]: the sum of the weights.
+    ridges: Floats  # [window]
+    enough: Bools  # [window]: false where gaps leave too few rows.
+
+    @property
+    def counts(self) -> Ints:
+        """[window]: the number of rows."""
+        return self.spans[:, 1] - self.spans[:, 0]
+
+    @property
+    def is_tapered(self) -> bool:
+        """Whether the taper is Hamming's."""
+        return len(self.roots) > 1
+
+    def require_any(self) -> None:
+        """Refuse windows of which gaps have spoilt every one."""
+        if not self.enough.any():
+            raise InputError(
+                f"Gaps leave at most {self.counts.max()} usable samples in a window, too few for "
+                f"{self.problem.inputs} coefficients a channel. Lengthen the window, add a ridge, "
+                "or use a Kalman estimator."
+            )
+
+    def filled(self, values: Floats) -> Floats:
+        """Give each window with too few rows the values [window, ...] of the nearest full one."""
+        good, bad = np.flatnonzero(self.enough), np.flatnonzero(~self.enough)
+        values[bad] = values[good[np.searchsorted((good[1:] + good[:-1]) / 2, bad)]]
+        return values
+
+    def fit(self, which: slice, coefficients: Floats, noise_cov: Floats) -> None:
+        """Write some windows' coefficients [window, signal, input] and residual covariances."""
+        nothing = np.zeros((len(coefficients), 2), np.intp)
+        self._slide(which, coefficients, noise_cov, nothing, np.empty((0, 0), np.float32))
+
+    def left_out_errors(self) -> Floats:
+        """Return each row's error [row, signal] when it is left out of the nearest window's fit."""
+        problem, good = self.problem, np.flatnonzero(self.enough)
+        if not len(good):
+            return np.empty((0, problem.signals))
+        centres = self.starts[good] + (self.length + problem.order) // 2
+        cuts = problem.rows_before[np.r_[0, (centres[1:] + centres[:-1]) // 2, -1]]
+        tested = np.zeros_like(self.spans)
+        tested[good] = np.column_stack([cuts[:-1], cuts[1:]])
+        errors = np.empty((len(problem.rows.offsets), problem.signals), np.float32)
+        scratch = np.empty((1, problem.signals, problem.inputs))
+        self._slide(slice(None), scratch, np.empty((1, *[problem.signals] * 2)), tested, errors)
+        return errors
+
+    def moments(self, which: slice, responses: Responses) -> Iterator[tuple[int, Floats, Floats]]:
+        """Yield each full window's index, Σ w x xᵀ, and Σ w x uᵀ for other responses u."""
+        inputs, first, last = self.problem.inputs, 0, 0
+        sums = np.zeros((len(self.roots), inputs, inputs + self.problem.signals * responses.draws))
+
+        def add(start: int, stop: int, sign: float) -> None:
+            for row in range(start, stop, _REPLAY_BLOCK):
+                rows = slice(row, min(row + _REPLAY_BLOCK, stop))
+                x = self.problem.rows.matrix(rows, inputs)
+                both = np.hstack([x, responses.between(rows.start, rows.stop)])
+                for total, roots in zip(sums, self.roots, strict=True):
+                    gemm(sign, x * roots[rows, None] ** 2, True, both, False, 1.0, total)
+
+        for index in np.arange(len(self.starts))[which][self.enough[which]]:
+            start, stop = self.spans[index]
+            if start - first > last - start:
+                sums[...], first, last = 0, start, start
+            add(first, start, -1.0)
+            add(last, stop, 1.0)
+            first, last = start, stop
+            mixed = np.tensordot(self.mix[index], sums, 1) if self.is_tapered else sums[0]
+            yield index, mixed[:, :inputs].copy(), mixed[:, inputs:]
+
+    def _slide(
+        self, which: slice, coefficients: Floats, noise_cov: Floats, tested: Ints, errors: Floats
+    ) -> None:
+        rows = self.problem.rows
+        # Σw² / Σw: the weight that each coefficient takes from the residuals.
+        spent = _LEVEL + _SWING**2 / (2 * _LEVEL) if self.is_tapered else 1.0
+        _slide(
+            rows.values, rows.offsets, self.roots, self.mix[which], self.spans[which],
+            self.enough[which], self.totals[which], self.ridges[which], spent,
+            coefficients, noise_cov, tested, errors,
+        )  # fmt: skip
+
+
+def lay_out(problem: Problem, estimation: Estimation, length: int, starts: Ints) -> Windows:
+    """Describe the windows of this length that begin at `starts`."""
+    before = problem.rows_before
+    edges = np.column_stack([starts + min(problem.order, length), starts + length])
+    spans = before[edges]
+    counts = spans[:, 1] - spans[:, 0]
+    if estimation.taper == "hamming":
+        angles = np.arange(len(before)) * (2 * np.pi / max(length - problem.order - 1, 1))
+        parts = 1 + np.stack([np.zeros_like(angles), np.cos(angles), np.sin(angles)])[:, :-1]
+        cos, sin = (-_SWING * turn(angles[edges[:, 0]]) for turn in (np.cos, np.sin))
+        mix = np.column_stack([_LEVEL - cos - sin, cos, sin])
+        sums = np.pad(np.cumsum(parts * np.diff(before), axis=1), ((0, 0), (1, 0)))
+        totals = np.sum(mix * (sums[:, edges[:, 1]] - sums[:, edges[:, 0]]).T, axis=1)
+        roots = np.ascontiguousarray(np.repeat(np.sqrt(parts), np.diff(before), axis=1))
+    else:
+        roots, mix, totals = np.ones((1, before[-1])), np.ones((len(starts), 1)), counts * 1.0
+    needed = rows_needed(problem.signals, problem.order, estimation.ridge)
+    enough = counts >= max(needed, min(3 * problem.width, counts.max() / 2))
+    ridges = estimation.ridge * totals
+    return Windows(problem, length, starts, spans, roots, mix, totals, ridges, enough)
+
+
+def shortest_window(problem: Problem, ridge: float) -> float:
+    """Return the fewest samples that "auto" tries."""
+    rows_a_sample = len(problem.rows.offsets) / problem.rows.ticks
+    return problem.order + max((0.5 if ridge else 2) * problem.width / rows_a_sample, 4)
+
+
+@kernel
+def _slide(
+    values: Floats,
+    offsets: Ints,
+    roots: Floats,
+    mix: Floats,
+    spans: Ints,
+    enough: Bools,
+    totals: Floats,
+    ridges: Floats,
+    spent: float,
+    coefficients: Floats,
+    noise_cov: Floats,
+    tested: Ints,
+    errors: Floats,
+) -> None:
+    """Fit each window; or, if there is room for `errors`, test its `tested` rows instead."""
+    _, signals, inputs = coefficients.shape
+    width = inputs + signals
+    grams, factor = np.zeros((len(roots), width, width)), np.zeros((width, width))
+    first = last = 0
+    peak = 0.0
+    for window in range(len(spans)):
+        if not enough[window]:
+            continue
+        start, stop = spans[window, 0], spans[window, 1]
+        stale = start - first >= last - start
+        if not stale:
+            for part in range(len(roots)):
+                add_rows(values, offsets[first:start], roots[part, first:], -1.0, 1.0, grams[part])
+                add_rows(values, offsets[last:stop], roots[part, last:], 1.0, 1.0, grams[part])
+            stale = _trace(grams[0]) < _CANCELLATION * peak
+        if stale:
+            peak = 0.0
+            for part in range(len(roots)):
+                add_rows(values, offsets[start:stop], roots[part, start:], 1.0, 0.0, grams[part])
+        first, last, peak = start, stop, max(peak, _trace(grams[0]))
+        factorise(grams, mix[window], inputs, ridges[window], factor)
+        slot = 0 if len(errors) else window
+        solve(factor, coefficients[slot], noise_cov[slot])
+        if not len(errors):
+            _normalise(
+                factor, coefficients[slot], ridges[window], totals[window], spent, noise_cov[slot]
+            )
+        for row in range(tested[window, 0], tested[window, 1], BLOCK):
+            count = min(BLOCK, tested[window, 1] - row)
+            x, y = np.empty((count, inputs)), np.empty((count, signals))
+            gather(values, offsets[row : row + count], x, y)
+            gemm(-1.0, x, False, coefficients[slot], True, 1.0, y)
+            divide(x, factor[:inputs, :inputs], True)
+            for i in range(count):
+                # Leaving a row out divides its residual by 1 - leverage.
+                weight = length = 0.0
+                for part in range(len(roots) if start <= row + i < stop else 0):
+                    weight += mix[window, part] * roots[part, row + i] ** 2
+                for a in range(inputs):
+                    length += x[i, a] ** 2
+                for a in range(signals):
+                    errors[row + i, a] = y[i, a] / max(1 - weight * length, 1e-6)
+
+
+@kernel
+def _trace(matrix: Floats) -> float:
+    total = 0.0
+    for i in range(len(matrix)):
+        total += matrix[i, i]
+    return total
+
+
+@kernel
+def _normalise(
+    factor: Floats, coefficients: Floats, ridge: float, total: float, spent: float, residual: Floats
+) -> None:
+    """Turn the residuals' Gram matrix into a covariance, by the degrees of freedom left."""
+    signals, inputs = coefficients.shape
+    used, floor = float(inputs), 0.0
+    if ridge > 0:
+        gemm(-ridge, coefficients, False, coefficients, True, 1.0, residual)
+        inverse = np.zeros((inputs, inputs))
+        for i in range(inputs):
+            inverse[i, i] = 1.0
+        divide(inverse, factor[:inputs, :inputs], False)
+        for i in range(inputs):
+            for j in range(i + 1):
+                used -= ridge * inverse[i, j] ** 2
+        # A ridge admits fewer rows than signals; one imagined row keeps Σ of full rank.
+        floor = _trace(residual) / signals / total if total < inputs + signals else 0.0
+    left = max(total - spent * used, 0.01 * total if spent < 1 or ridge > 0 else 1.0)
+    for i in range(signals):
+        residual[i, i] = max(residual[i, i] + floor, TINY_VARIANCE * left)
+        for j in range(signals):
+            residual[i, j] /= left
