@@ -7,6 +7,7 @@ lower triangle. Fortran sees each as its transpose, hence the swapped sides and 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
@@ -60,6 +61,7 @@ _dsymm = _routine("blas", "dsymm")
 _dsyrk = _routine("blas", "dsyrk")
 _dtrsm = _routine("blas", "dtrsm")
 _dpotrf = _routine("lapack", "dpotrf")
+_dsyev = _routine("lapack", "dsyev")
 
 
 @kernel
@@ -123,6 +125,15 @@ def divide(rows: Floats, lower: Floats, flip: bool) -> None:
     _dtrsm(
         (_L, _U, _T if flip else _N, _N, size, count, 1.0, lower, _lead(lower), rows, _lead(rows))
     )
+
+
+@kernel
+def eigenvalues(symmetric: Floats) -> Floats:
+    """Return a matrix's eigenvalues, smallest first. The matrix is destroyed."""
+    size = len(symmetric)
+    values, work = np.empty(size), np.empty(40 * size)
+    _dsyev((_N, _U, size, symmetric, _lead(symmetric), values, work, len(work), 0))
+    return values
 
 
 @kernel

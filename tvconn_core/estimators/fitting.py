@@ -113,7 +113,9 @@ def pose(recording: Recording, estimation: Estimation) -> tuple[Signals, Problem
     step = default_step(shape, order) if estimation.step == "auto" else estimation.step
     names = recording.channels
     channels = tuple(names[index] for index in signals.live)
-    problem = Problem(signals.data, usable, order, step, sfreq, signals.rank, channels)
+    problem = Problem(
+        signals.data, usable, order, step, sfreq, signals.rank, channels, recording.tmin
+    )
     return signals, problem, curves
 
 

@@ -50,14 +50,14 @@ class Kalman:
         [row, input] if asked for.
         """
         responses, inputs = self.coefficients.shape
-        bounds = self.rows.bounds[self.tick : stop + 1]
-        count = bounds[-1] - bounds[0]
+        offsets, bounds = self.rows.between(self.tick, stop)
+        count = len(offsets)
         variances, errors = np.empty(len(marks)), np.empty((count, responses))
         gains = np.empty((count if keep_gains else 0, inputs))
         _filter(
-            self.rows.values, self.rows.offsets[bounds[0] : bounds[-1]], bounds - bounds[0],
-            marks - self.tick, self.forgetting, _block_rows(inputs),
-            self.coefficients, self.covariance, self.noise, states, variances, errors, gains,
+            self.rows.values, offsets, bounds, marks - self.tick, self.forgetting,
+            _block_rows(inputs), self.coefficients, self.covariance, self.noise,
+            states, variances, errors, gains,
         )  # fmt: skip
         self.tick = stop
         return variances, errors, gains

@@ -32,6 +32,16 @@ class Rows(NamedTuple):
         """Return the first `width` columns of some rows, [row, column]."""
         return sliding_window_view(self.values, width)[self.offsets[which]]
 
+    def between(self, tick: int, stop: int) -> tuple[Ints, Ints]:
+        """Return the offsets of some ticks' rows, and the ticks' bounds among them."""
+        bounds = self.bounds[tick : stop + 1]
+        return self.offsets[bounds[0] : bounds[-1]], bounds - bounds[0]
+
+    def pooled(self, fewest: int) -> "Rows":
+        """Join neighbouring ticks so that each has about `fewest` rows or more."""
+        joined = -(-fewest * self.ticks // len(self.offsets))
+        return self._replace(bounds=np.append(self.bounds[:-1:joined], self.bounds[-1]))
+
     def reversed(self) -> "Rows":
         """Return the same rows, last first."""
         return Rows(self.values, self.offsets[::-1].copy(), self.bounds[-1] - self.bounds[::-1])
@@ -48,6 +58,7 @@ class Problem:
     sfreq: float
     rank: int  # Below the number of signals only for an estimator that handles rank itself.
     channels: tuple[str, ...]  # The fitted channels, to label details with.
+    tmin: float = 0.0
 
     @property
     def signals(self) -> int:

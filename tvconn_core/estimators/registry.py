@@ -67,4 +67,28 @@ ESTIMATORS: dict[str, Estimator] = {
         "Milde et al. 2010",
         "glkf",
     ),
+    "rls": Estimator(
+        "Recursive least squares (RLS)",
+        "For many trials and few channels, when the memory should mean the same for every link.",
+        ("forgetting", "smooth"),
+        "recursive least squares with a forgetting factor",
+        "rls",
+    ),
+    "stok": Estimator(
+        "Self-tuning Kalman filter (STOK)",
+        "For many trials with abrupt changes; it sets its own memory. Noisy on one trial.",
+        ("smooth",),
+        "Pascucci et al. 2020",
+        "stok",
+    ),
+    "linkwise": Estimator(
+        "Link by link (linkwise)",
+        "The most accurate for sparse networks: each link gets its own memory, or is constant, "
+        "absent, or steps.",
+        (),
+        "tvconn",
+        "linkwise",
+        handles_rank=True,
+        extended=True,
+    ),
 }
