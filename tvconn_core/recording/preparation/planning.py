@@ -7,7 +7,7 @@ import pandas as pd
 from tvconn_core.errors import InputError
 from tvconn_core.recording.preparation import epochs
 from tvconn_core.recording.preparation.filters import Filters, filter_warnings
-from tvconn_core.recording.preparation.montages import Derivation, chosen_channels
+from tvconn_core.recording.preparation.montages import Derivation, chosen_channels, needed_channels
 from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source
 
@@ -32,6 +32,7 @@ class Plan:
     highpass: float | None
     lowpass: float | None
     warnings: list[str]
+    values_read: int
 
     @property
     def channels(self) -> list[str]:
@@ -56,19 +57,19 @@ def plan(source: Source, preparation: Preparation) -> Plan:
     if preparation.subtract_evoked:
         epochs.require_epochs(trials)
     highpass, lowpass = _pass_band(source, preparation, sfreq)
-    warnings = filter_warnings(highpass, lowpass, sfreq)
     return Plan(
-        derivations,
-        filters,
-        start,
-        stop,
-        locks,
-        sfreq,
-        trials,
-        samples,
-        highpass,
-        lowpass,
-        warnings,
+        derivations=derivations,
+        filters=filters,
+        start=start,
+        stop=stop,
+        locks=locks,
+        sfreq=sfreq,
+        n_trials=trials,
+        n_samples=samples,
+        highpass=highpass,
+        lowpass=lowpass,
+        warnings=filter_warnings(highpass, lowpass, sfreq),
+        values_read=source.n_trials * len(needed_channels(derivations)) * (stop - start),
     )
 
 

@@ -1,0 +1,120 @@
+// Sends dropped or chosen files to pages/routes/upload.py in pieces, with a progress bar.
+// The elements are those of pages/components/data/upload.py.
+(() => {
+  const ATTEMPTS = 3;
+  let running = null; // the AbortController of the upload under way
+
+  // Files that wait for a companion are found again after a reload, through the batch's name.
+  function batch() {
+    sessionStorage.uploadBatch ??= crypto.getRandomValues(new Uint32Array(3)).join("-");
+    return sessionStorage.uploadBatch;
+  }
+
+  function set(id, props) {
+    if (document.getElementById("data-upload")) dash_clientside.set_props(id, props);
+  }
+
+  function showProgress(fraction, words) {
+    set("data-upload-progress", { hidden: false });
+    set("data-upload-bar", { value: Math.round(100 * fraction) });
+    set("data-upload-words", { children: words });
+  }
+
+  async function call(url, method, body, headers) {
+    // A piece can be sent again harmlessly, so a short loss of the network costs nothing.
+    for (let attempt = method === "PUT" ? 1 : ATTEMPTS; ; attempt++) {
+      let response;
+      try {
+        response = await fetch(url, { method, body, headers, signal: running.signal });
+      } catch (error) {
+        if (running.signal.aborted) throw error;
+        if (attempt === ATTEMPTS) throw new Error("The server cannot be reached. Try again.");
+        await new Promise((resume) => setTimeout(resume, 2000));
+        continue;
+      }
+      const answer = await response.json().catch(() => null);
+      if (response.ok && answer) return answer;
+      throw new Error(
+        answer?.error ?? `The server refused the upload (${response.status}). Reload and try again.`,
+      );
+    }
+  }
+
+  async function sendPieces(url, files) {
+    const list = JSON.stringify({ files: files.map((file) => [file.name, file.size]) });
+    const { piece } = await call(url, "POST", list, { "Content-Type": "application/json" });
+    const total = files.reduce((sum, file) => sum + file.size, 0) || 1;
+    let sent = 0;
+    for (const file of files) {
+      for (let offset = 0; offset === 0 || offset < file.size; offset += piece) {
+        showProgress(sent / total, `Uploading ${file.name}: ${Math.floor((100 * sent) / total)}%`);
+        const body = await file.slice(offset, offset + piece).arrayBuffer().catch(() => {
+          throw new Error(`${file.name} cannot be read. If it is a folder, add the files in it.`);
+        });
+        const query = new URLSearchParams({ name: file.name, size: file.size, offset });
+        await call(`${url}?${query}`, "PUT", body);
+        sent += body.byteLength;
+      }
+    }
+  }
+
+  async function upload(files, role = "") {
+    const zone = document.getElementById("data-upload");
+    if (running || !files.length) return;
+    const url = `${zone.dataset.url}/${batch()}`;
+    const query = new URLSearchParams({ recording: zone.dataset.recording ?? "", role });
+    running = new AbortController();
+    let outcome;
+    try {
+      await sendPieces(url, files);
+      showProgress(1, "Reading the files…");
+      outcome = await call(`${url}/finish?${query}`, "POST");
+    } catch (error) {
+      if (running.signal.aborted) fetch(url, { method: "DELETE" });
+      outcome = running.signal.aborted ? {} : { error: error.message };
+    }
+    running = null;
+    set("data-upload-progress", { hidden: true });
+    set("data-upload-outcome", { data: { ...outcome, at: Date.now() } });
+  }
+
+  // Dash has no file input that leaves the file unread, so the page gets one from here.
+  function picker() {
+    const zone = document.getElementById("data-upload");
+    if (zone && !zone.querySelector("input")) {
+      const input = Object.assign(document.createElement("input"), { type: "file", hidden: true });
+      input.multiple = true;
+      input.addEventListener("change", () => {
+        upload([...input.files], input.dataset.role);
+        input.value = input.dataset.role = "";
+      });
+      input.addEventListener("cancel", () => (input.dataset.role = ""));
+      zone.append(input);
+    }
+    return zone?.querySelector("input");
+  }
+
+  document.addEventListener("click", (event) => {
+    if (event.target.closest?.("#data-upload-cancel")) running?.abort();
+    const button = event.target.closest?.("[data-choose-files]");
+    if (!button) return;
+    const input = picker();
+    input.dataset.role = button.dataset.chooseFiles;
+    input.multiple = !input.dataset.role;
+    input.click();
+  });
+
+  // Files may be dropped anywhere on the page: a near miss would make the browser open them.
+  for (const name of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(name, (event) => {
+      if (!picker() || !event.dataTransfer?.types.includes("Files")) return;
+      event.preventDefault();
+      document.body.classList.toggle("dragging-files", name === "dragover");
+      if (name === "drop") upload([...event.dataTransfer.files]);
+    });
+  }
+
+  addEventListener("beforeunload", (event) => running && event.preventDefault());
+
+  window.dash_clientside = { ...window.dash_clientside, upload: { mount: () => void picker() } };
+})();

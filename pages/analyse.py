@@ -1,0 +1,220 @@
+"""Choose how a recording is prepared and fitted, see what that will take, and run it."""
+
+import base64
+import json
+from enum import StrEnum
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, dcc, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError, as_input_error, one_of
+from tvconn_core.text import file_name
+from tvconn_core.workspace.forecast import forecast
+from tvconn_core.workspace.markup import Markup
+from tvconn_core.workspace.presets import PRESETS, offered_presets
+from tvconn_core.workspace.recipe import Recipe
+from tvconn_core.workspace.stored import StoredRecording
+
+from .components import ui
+from .components.analyse.summary import reasons, summary
+from .components.estimator_form import EstimatorForm
+from .components.preparation_form import PreparationForm
+from .components.session import desk
+
+dash.register_page(
+    __name__, path="/analyse", name="Analyse", title="Analyse · tvconn", order=2, nav=True
+)
+
+
+class Id(StrEnum):
+    GO = "analyse-go"
+    CONTEXT = "analyse-context"
+    FORMS = "analyse-forms"
+    REASONS = "analyse-reasons"
+    SUMMARY = "analyse-summary"
+    NAME = "analyse-name"
+    RUN = "analyse-run"
+    LOAD = "analyse-load"
+    SAVE = "analyse-save"
+    DOWNLOAD = "analyse-download"
+
+
+_PREPARATION, _ESTIMATOR = PreparationForm("analyse"), EstimatorForm("analyse")
+_FORMS = (_PREPARATION.values, _ESTIMATOR.values)
+_RECENT = 12
+
+
+def layout(
+    recording: str | None = None,
+    preset: str | None = None,
+    like: str | None = None,
+    markup: str | None = None,
+    **_: str,
+) -> Component:
+    """The settings start from the result `like`, or else from a preset."""
+    if not recording:
+        return _choose_recording()
+    stored = desk().recording(recording)
+    traces = ui.link_button("See the recording", ui.href("/", recording=stored.id), quiet=True)
+    try:
+        source, marks = stored.source(), Markup.of(stored, markup)
+        offered, default = offered_presets(source, marks)
+        if like:
+            earlier = desk().result(like).fit
+            recipe, chosen, why = earlier.recipe, None, None
+            view = earlier.record.view
+        else:
+            chosen = one_of("preset", preset or default, PRESETS)
+            recipe, view = PRESETS[chosen].recipe(source, marks), PRESETS[chosen].view
+            why = reasons(source, chosen, marks.seizure is not None)
+        forms = _forms(stored, recipe)
+    except InputError as error:
+        return ui.page(f"Analyse {stored.name}", ui.error(str(error)), actions=traces)
+    context = {"recording": stored.id, "markup": markup, "view": view}
+    side = dmc.Stack([_run_card(stored), html.Div(why, id=Id.REASONS)], className="in-view")
+    return ui.page(
+        f"Analyse {stored.name}",
+        _presets(stored, offered, chosen, markup),
+        html.Div([dmc.Stack(forms, id=Id.FORMS), side], className="two-to-one from-top"),
+        dcc.Store(Id.CONTEXT, data=context),
+        dcc.Location(id=Id.GO, refresh="callback-nav"),
+        lead=f"With the settings of “{earlier.name}”." if like else "Pick a preset, and press Run.",
+        actions=traces,
+    )
+
+
+def _choose_recording() -> Component:
+    links = [
+        html.Li(dcc.Link(each.name, ui.href("/analyse", recording=each.id), className="text-link"))
+        for each in desk().recordings()[:_RECENT]
+    ]
+    if not links:
+        to_data = ui.link_button("Go to Data", ui.href("/"))
+        return ui.page("Analyse", ui.empty("Nothing to analyse yet", "Add a recording.", to_data))
+    return ui.page(
+        "Analyse",
+        ui.card("Choose a recording", html.Ul(links, className="plain-list")),
+        actions=ui.link_button("All recordings", ui.href("/"), quiet=True),
+    )
+
+
+def _presets(
+    recording: StoredRecording, offered: list[str], chosen: str | None, markup: str | None
+) -> Component:
+    cards = [
+        dcc.Link(
+            [
+                dmc.Text(PRESETS[name].label + " ✓" * (name == chosen), fw=600),
+                ui.hint(PRESETS[name].summary),
+            ],
+            href=ui.href("/analyse", recording=recording.id, preset=name, markup=markup),
+            className="preset chosen" if name == chosen else "preset",
+        )
+        for name in offered
+    ]
+    return html.Nav(dmc.SimpleGrid(cards, cols=len(cards)), **ui.aria(label="Presets"))
+
+
+def _forms(recording: StoredRecording, recipe: Recipe) -> list[Component]:
+    source = recording.source()
+    return [
+        _PREPARATION.layout(recording, recipe.prepare),
+        _ESTIMATOR.layout(recipe.fit, recipe.prepare.resample or source.sfreq),
+    ]
+
+
+def _run_card(recording: StoredRecording) -> Component:
+    small: dict[str, Any] = {"variant": "default", "size": "xs"}
+    recipes = [
+        dcc.Upload(dmc.Button("Load a recipe", **small), id=Id.LOAD),
+        dmc.Button("Save the recipe", id=Id.SAVE, **small),
+        dcc.Download(id=Id.DOWNLOAD),
+    ]
+    return ui.card(
+        "What will run",
+        dmc.Stack(dmc.Skeleton(h=110), id=Id.SUMMARY, gap="sm", **ui.aria(live="polite")),
+        dmc.TextInput(id=Id.NAME, label="Name of the result", placeholder=recording.name),
+        dmc.Button("Run", id=Id.RUN, size="md", disabled=True),
+        dmc.Group(recipes, gap="xs"),
+    )
+
+
+def _recipe(context: dict[str, Any], prepare: Any, fit: Any) -> tuple[StoredRecording, Recipe]:
+    recording = desk().recording(context["recording"])
+    preparation = _PREPARATION.read(recording, prepare)
+    recipe = Recipe(read=recording.read_options, prepare=preparation, fit=_ESTIMATOR.read(fit))
+    return recording, recipe
+
+
+@callback(
+    Output(Id.SUMMARY, "children"),
+    Output(Id.RUN, "disabled"),
+    Output(_ESTIMATOR.rate, "data"),
+    *(Input(values, "data") for values in _FORMS),
+    State(Id.CONTEXT, "data"),
+    State(_ESTIMATOR.rate, "data"),
+)
+def _check(prepare: Any, fit: Any, context: dict[str, Any], rate: float) -> tuple[Any, bool, Any]:
+    try:
+        recording, recipe = _recipe(context, prepare, fit)
+        expected = forecast(recording, recipe)
+    except InputError as error:
+        return ui.error(str(error), "This cannot run yet"), True, no_update
+    sfreq = expected.plan.sfreq
+    return summary(recipe, expected), False, no_update if sfreq == rate else sfreq
+
+
+@callback(
+    Output(Id.GO, "href"),
+    Input(Id.RUN, "n_clicks"),
+    *(State(values, "data") for values in _FORMS),
+    State(Id.CONTEXT, "data"),
+    State(Id.NAME, "value"),
+    running=[(Output(Id.RUN, "loading"), True, False)],
+    prevent_initial_call=True,
+)
+def _run(_: int, prepare: Any, fit: Any, context: dict[str, Any], name: str | None) -> str:
+    recording, recipe = _recipe(context, prepare, fit)
+    channels = forecast(recording, recipe).plan.channels
+    view = context["view"]
+    if view.get("preset") == "seizure":
+        view = view | Markup.of(recording, context["markup"]).view(channels)
+    job = desk().submit("fit", [recording.id], recipe, name=(name or "").strip(), view=view)
+    return ui.href("/jobs", job=job.id)
+
+
+@callback(
+    Output(Id.DOWNLOAD, "data"),
+    Input(Id.SAVE, "n_clicks"),
+    *(State(values, "data") for values in _FORMS),
+    State(Id.CONTEXT, "data"),
+    prevent_initial_call=True,
+)
+def _save(_: int, prepare: Any, fit: Any, context: dict[str, Any]) -> dict[str, str]:
+    recording, recipe = _recipe(context, prepare, fit)
+    name = f"{file_name(recording.name)}.recipe.json"
+    return {"content": recipe.model_dump_json(indent=2) + "\n", "filename": name}
+
+
+@callback(
+    Output(Id.FORMS, "children"),
+    Output(Id.REASONS, "children"),
+    Output(Id.LOAD, "contents"),
+    Input(Id.LOAD, "contents"),
+    State(Id.LOAD, "filename"),
+    State(Id.CONTEXT, "data"),
+    prevent_initial_call=True,
+)
+def _load(contents: str | None, name: str, context: dict[str, Any]) -> tuple[Any, Any, None]:
+    try:
+        wrong_kind = f"{name} is another kind of file. Choose one saved with “Save the recipe”."
+        with as_input_error(wrong_kind, ValueError, RecursionError):
+            settings = json.loads(base64.b64decode((contents or "").rpartition(",")[2]))
+        forms = _forms(desk().recording(context["recording"]), Recipe.parse(settings))
+    except InputError as error:
+        ui.notify(f"The recipe was not loaded. {error}", failed=True)
+        return no_update, no_update, None
+    return forms, ui.note(f"The settings come from {name}."), None

@@ -1,0 +1,199 @@
+"""The part of the preparation form that chooses the montage, the channels and their order."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, ctx, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.channels import find_channels
+from tvconn_core.errors import InputError
+from tvconn_core.recording import Recording
+from tvconn_core.recording.positions import ten_twenty
+from tvconn_core.recording.preparation import Preparation
+from tvconn_core.recording.preparation.defaults import is_intracranial
+from tvconn_core.recording.preparation.montages import chosen_channels, offered_channels
+from tvconn_core.recording.readers import Source
+
+from . import ui
+from .fields import Fields, side_by_side
+from .session import desk
+
+_MONTAGES = {
+    "none": "As recorded",
+    "average": "Average reference",
+    "double-banana": "Double banana",
+    "bipolar": "Bipolar within each shaft",
+}
+_NAMED = {"named": "Reference channels of my choice"}
+_ORDER_HELP = (
+    "Drag a name to move it; or reach it with ← from the box, and move it with Alt and ← or →. "
+    "Only zero-lag measures (LPDC, EPDC) use the order: an earlier channel may drive a later one."
+)
+
+
+def montage_choices(source: Source) -> dict[str, str]:
+    """Return the montages that this recording's labels allow."""
+    choices = {name: _MONTAGES[name] for name in ("none", "average")}
+    # C3 and C4 are numbered like neighbours on a shaft, but lie on opposite sides of the head.
+    on_scalp = len(ten_twenty(source.channels)) >= 8 and not is_intracranial(source)
+    for montage in ("double-banana",) if on_scalp else ("double-banana", "bipolar"):
+        with suppress(InputError):
+            offered_channels(source, Preparation.parse({"montage": montage}))
+            choices[montage] = _MONTAGES[montage]
+    return choices
+
+
+class ChannelForm:
+    """`recording` is the id of the store that names the recording."""
+
+    def __init__(
+        self,
+        fields: Fields,
+        recording: str,
+        prefix: str,
+        prepared: Callable[[str, Mapping[str, Any]], Recording],
+    ) -> None:
+        self._fields, self._prefix, self._prepared = fields, prefix, prepared
+        clientside_callback(
+            "(montage) => montage !== 'named'",
+            Output(self._id("named"), "hidden"),
+            Input(fields.id("montage"), "value"),
+        )
+        callback(
+            Output(fields.id("channels"), "data"),
+            Output(fields.id("channels"), "value"),
+            *(Input(fields.id(name), "value") for name in ("montage", "reference", "drop")),
+            *(Input(self._id(name), "n_clicks") for name in ("all", "ten-twenty", "none")),
+            State(fields.id("channels"), "value"),
+            State(recording, "data"),
+            prevent_initial_call=True,
+        )(self._follow)
+        callback(
+            Output(fields.id("channels"), "value", allow_duplicate=True),
+            Output(self._id("advice"), "children"),
+            Input(self._id("suggest"), "n_clicks"),
+            State(fields.values, "data"),
+            State(recording, "data"),
+            running=[(Output(self._id("suggest"), "loading"), True, False)],
+            prevent_initial_call=True,
+        )(self._suggest)
+
+    def layout(self, source: Source, preparation: Preparation) -> Component:
+        """The card, filled in."""
+        fields, names = self._fields, source.channels
+        named = preparation.reference if isinstance(preparation.reference, tuple) else ()
+        montage = preparation.montage or ("named" if named else preparation.reference) or "none"
+        choices = montage_choices(source) | _NAMED
+        choices.setdefault(str(montage), _MONTAGES.get(str(montage), ""))
+        return ui.card(
+            "Channels",
+            fields.several(
+                "channels",
+                "Channels, in order",
+                [each.name for each in chosen_channels(source, preparation)],
+                [each.name for each in offered_channels(source, preparation)],
+                _ORDER_HELP,
+                withPillsReorder=True,
+                hidePickedOptions=True,
+            ),
+            html.Div(id=self._id("advice"), className="unless-empty"),
+            side_by_side(
+                fields.select(
+                    "montage", "Montage", montage, choices, "Taken before channels are picked."
+                ),
+                fields.several(
+                    "drop",
+                    "Bad channels",
+                    _spelt_as_in(names, preparation.drop),
+                    names,
+                    "Left out of the montage too.",
+                ),
+            ),
+            html.Div(
+                fields.several(
+                    "reference",
+                    "Reference channels",
+                    _spelt_as_in(names, named),
+                    names,
+                    "Their mean is subtracted from every channel.",
+                ),
+                id=self._id("named"),
+            ),
+            actions=self._buttons(source),
+        )
+
+    def read(self, source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the fields of `Preparation` that these controls set."""
+        if not values["channels"]:
+            raise InputError("No channel is chosen. Choose at least two, under Channels.")
+        if values["montage"] == "named" and not values["reference"]:
+            raise InputError("Choose the reference channels, under Channels.")
+        settings = _montage(values["montage"], values["reference"], values["drop"])
+        default = [each.name for each in chosen_channels(source, Preparation.parse(settings))]
+        return settings | {
+            "channels": None if values["channels"] == default else values["channels"]
+        }
+
+    def _id(self, part: str) -> str:
+        return f"{self._prefix}-channels-{part}"
+
+    def _buttons(self, source: Source) -> list[Component]:
+        subset = len(ten_twenty(source.default_channels))
+        labels = {
+            "ten-twenty": "10-20 subset",
+            "all": "All channels",
+            "none": "None",
+            "suggest": "Suggest an order",
+        }
+        buttons = {
+            name: dmc.Button(label, id=self._id(name), variant="default", size="xs")
+            for name, label in labels.items()
+        }
+        if not 2 <= subset < len(source.default_channels):
+            buttons["ten-twenty"].display = "none"
+        return list(buttons.values())
+
+    def _follow(self, montage: str, reference: list[str], drop: list[str], *rest: Any) -> Any:
+        """Keep the list of channels true to the montage, the bad channels and the buttons."""
+        *_, chosen, recording = rest
+        source = desk().recording(recording).source()
+        preparation = Preparation.parse(_montage(montage, reference, drop))
+        try:
+            offered = [each.name for each in offered_channels(source, preparation)]
+            default = [each.name for each in chosen_channels(source, preparation)]
+        except InputError:
+            return no_update, no_update  # the page explains it beside its Run button
+        pressed = {
+            self._id("all"): default,
+            self._id("ten-twenty"): ten_twenty(default) or default,
+            self._id("none"): [],
+        }
+        kept = [name for name in chosen if name in offered] or default
+        return offered, pressed.get(str(ctx.triggered_id), kept)
+
+    def _suggest(self, _: int, values: Mapping[str, Any], recording: str) -> tuple[Any, Any]:
+        from tvconn_core.inference import order_channels
+
+        try:
+            order = order_channels(self._prepared(recording, values))
+        except InputError as error:
+            return no_update, ui.error(str(error))
+        return list(order), ui.hint(
+            "Ordered from the shape of the model's residuals, earliest cause first: a guess."
+        )
+
+
+def _montage(montage: str, reference: list[str], drop: list[str]) -> dict[str, Any]:
+    by_choice: dict[str, dict[str, Any]] = {
+        "none": {},
+        "average": {"reference": "average"},
+        "named": {"reference": reference or None},
+    }
+    return {"drop": drop} | by_choice.get(montage, {"montage": montage})
+
+
+def _spelt_as_in(channels: list[str], names: tuple[str, ...]) -> list[str]:
+    return [channels[index] for index in find_channels(names, channels)]

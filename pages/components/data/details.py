@@ -1,0 +1,117 @@
+"""A recording's spectrum, events and channels."""
+
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+import numpy as np
+from dash import Input, Output, State, callback, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.figures.spectrum import spectrum_figure
+from tvconn_core.recording import Recording
+from tvconn_core.recording.preparation.preview import excerpt
+from tvconn_core.recording.quality import Finding, assess
+from tvconn_core.recording.readers import Source
+from tvconn_core.workspace.stored import StoredRecording
+
+from .. import ui
+from ..preparation_form import event_counts
+from ..session import desk
+from .ids import Page
+
+_MOST_ROWS = 5000
+_KINDS = {"trigger": "Trigger", "misc": "Other", "source": "Source", "ecog": "ECoG"}
+
+
+class Id(StrEnum):
+    SPECTRUM = "data-spectrum"
+    EVENTS = "data-events"
+
+
+def findings(recording: StoredRecording) -> list[Finding]:
+    """Return the channels that look flat, clipped or noisy."""
+    key = ("quality", recording.read_options.model_dump_json())
+    return recording.cached(key, lambda: assess(excerpt(recording.source())))
+
+
+def spectrum() -> Component:
+    """The place of the spectrum, which is drawn when its tab is opened."""
+    return html.Div(dmc.Skeleton(h=440), id=Id.SPECTRUM)
+
+
+def events(source: Source) -> Component:
+    """The table of events."""
+    table = source.events.head(_MOST_ROWS).round({"onset": 4, "duration": 4})
+    if table.empty:
+        return ui.hint("This recording has no events. An events file can be added under File.")
+    titles = {"label": "Event", "onset": "Onset (s)", "duration": "Duration (s)"}
+    if source.n_trials > 1 and "trial" in table:
+        table, titles = table.assign(trial=table["trial"] + 1), titles | {"trial": "Epoch"}
+    counts = ", ".join(list(event_counts(source).values())[:12])
+    cut = f" The first {_MOST_ROWS:,} are listed." if len(source.events) > _MOST_ROWS else ""
+    columns = [{"field": name, "headerName": title} for name, title in titles.items()]
+    rows: Any = table[list(titles)].to_dict("records")
+    options = {"rowSelection": {"mode": "singleRow", "enableClickSelection": True}}
+    return dmc.Stack(
+        [
+            ui.hint(f"{counts}.{cut} Select one to see it in the traces."),
+            ui.table(rows, columns, height=440, options=options, id=Id.EVENTS),
+        ],
+        gap="xs",
+    )
+
+
+def channels(source: Source, found: list[Finding]) -> Component:
+    """The table of channels, with their quality."""
+    problems = dict.fromkeys(source.bads, "Marked bad in the file") | {
+        finding.channel: finding.text for finding in found
+    }
+    default = set(source.default_channels)
+    rows = [
+        {
+            "Channel": name,
+            "Kind": _KINDS.get(kind, kind.upper()),
+            "Unit": unit or "unknown",
+            "Position": "known" if np.isfinite(place).all() else "unknown",
+            "Quality": problems.get(name, "Nothing found" if name in default else "Not judged"),
+        }
+        for name, kind, unit, place in zip(
+            source.channels, source.kinds, source.units, source.positions, strict=True
+        )
+    ]
+    columns = [{"field": name, "flex": 3 if name == "Quality" else 1} for name in rows[0]]
+    words = (
+        "Brain channels are checked for being flat, clipped or very noisy, over at most the first "
+        "five minutes. Other kinds stay out of an analysis unless you choose them."
+    )
+    return dmc.Stack([ui.hint(words), ui.table(rows, columns, height=440)], gap="xs")
+
+
+@callback(
+    Output(Id.SPECTRUM, "children"),
+    Input(Page.TABS, "value"),
+    State(Page.RECORDING, "data"),
+    prevent_initial_call=True,
+)
+def _draw_spectrum(tab: str, recording_id: str) -> Any:
+    if tab != "spectrum":
+        return no_update  # a figure drawn in a hidden tab has no size
+    recording = desk().recording(recording_id)
+    source = recording.source()
+    piece = excerpt(source).pick(source.default_channels or source.channels)
+    try:
+        figure = spectrum_figure(piece, marked=[each.channel for each in findings(recording)])
+    except InputError as error:
+        return ui.error(str(error))
+    return [ui.hint(_spectrum_words(piece, source)), ui.graph("Power spectrum", figure, height=440)]
+
+
+def _spectrum_words(piece: Recording, source: Source) -> str:
+    seconds = len(piece.times) / piece.sfreq
+    part = f", over the first {seconds:.3g} s" if len(piece.times) < source.n_samples else ""
+    return (
+        f"One line a channel, as recorded{part}; doubtful channels are orange. A spike at 50 or "
+        "60 Hz is the mains, and a cliff is a low-pass filter."
+    )

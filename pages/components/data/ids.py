@@ -1,0 +1,14 @@
+"""The ids that the parts of the Data page share."""
+
+from enum import StrEnum
+
+
+class Page(StrEnum):
+    """`GO` is a `dcc.Location`; writing to `CHANGED` draws the open recording afresh."""
+
+    GO = "data-go"
+    RECORDING = "data-recording"
+    CHANGED = "data-changed"
+    BODY = "data-body"
+    TABS = "data-tabs"
+    ACTIONS = "data-actions"

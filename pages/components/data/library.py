@@ -1,0 +1,166 @@
+"""The list of recordings, and the server's own folder of them."""
+
+import time
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Input, Output, State, callback, ctx, dcc, html, set_props
+from dash.development.base_component import Component
+
+from tvconn_core.recording.limits import size_in_words
+from tvconn_core.workspace.desk import LOCAL_USER
+from tvconn_core.workspace.stored import StoredRecording
+
+from .. import ui
+from ..session import desk
+from .ids import Page
+
+_MOST_LISTED = 50
+_AUTOFOCUS: dict[str, Any] = {"data-autofocus": "true"}
+
+
+class Id(StrEnum):
+    SEARCH = "data-search"
+    LIST = "data-list"
+    NOTICE = "data-list-notice"
+    RENAMING = "data-renaming"
+    DIALOG = "data-rename-dialog"
+    NEW_NAME = "data-new-name"
+    SAVE_NAME = "data-save-name"
+    SERVER_FILE = "data-server-file"
+
+
+def recordings() -> Component:
+    """The user's recordings and those shared with them."""
+    search = dmc.TextInput(
+        id=Id.SEARCH, placeholder="Search by name", size="xs", **ui.aria(label="Search recordings")
+    )
+    dialog = dmc.Modal(
+        dmc.Stack(
+            [
+                dmc.TextInput(id=Id.NEW_NAME, label="Name", **_AUTOFOCUS),
+                dmc.Button("Save the name", id=Id.SAVE_NAME),
+            ]
+        ),
+        id=Id.DIALOG,
+        title="Rename the recording",
+        closeButtonProps=ui.aria(label="Close"),
+    )
+    return ui.card(
+        "Recordings",
+        html.Div(id=Id.NOTICE, className="unless-empty"),
+        html.Div(_table(""), id=Id.LIST),
+        dcc.Store(Id.RENAMING),
+        dialog,
+        actions=search,
+    )
+
+
+def server_folder() -> Component | None:
+    """The recordings that the server offers to everyone, if it has such a folder."""
+    if not (names := desk().server_files()):
+        return None
+    choice = dmc.Select(
+        id=Id.SERVER_FILE,
+        label="Open a recording",
+        description="It is read where it lies, and never changed.",
+        data=names,
+        searchable=True,
+        limit=200,
+    )
+    return ui.card("On the server", choice)
+
+
+def _table(search: str) -> Component:
+    everything = desk().recordings()
+    found = [each for each in everything if search.casefold() in each.name.casefold()]
+    if not found:
+        empty = "None yet. Add a file or simulate one, and it is kept here."
+        return ui.hint("No recording has that in its name." if everything else empty)
+    titles = [dmc.TableTh(title) for title in ("Name", "Added", "Size", "Actions")]
+    rows = [_row(recording) for recording in found[:_MOST_LISTED]]
+    table = dmc.Table([dmc.TableThead(dmc.TableTr(titles)), dmc.TableTbody(rows)])
+    rest = len(found) - _MOST_LISTED
+    return html.Div([table, ui.hint(f"Search to find {rest} older ones.") if rest > 0 else None])
+
+
+def _row(recording: StoredRecording) -> Component:
+    record, own = recording.record, desk().owns(recording)
+    name = dcc.Link(
+        recording.name, href=ui.href("/", recording=recording.id), className="text-link"
+    )
+    shared = ui.hint("Shared with the lab" if own else f"Shared by {record.owner}")
+    actions = ["Rename", "Delete"] if own else []
+    if own and desk().user != LOCAL_USER and not desk().guest:
+        actions.insert(1, "Unshare" if record.shared else "Share")
+    cells = [
+        [name, shared if record.shared else None],
+        time.strftime("%Y-%m-%d %H:%M", time.localtime(record.created)),
+        "on the server" if record.origin == "server" else size_in_words(record.size),
+        dmc.Group([_button(action, recording) for action in actions], gap=4, wrap="nowrap"),
+    ]
+    return dmc.TableTr([dmc.TableTd(cell) for cell in cells])
+
+
+def _button(action: str, recording: StoredRecording) -> Component:
+    return dmc.Button(
+        action,
+        id={"data-action": action, "recording": recording.id},
+        variant="default",
+        size="compact-xs",
+        **ui.aria(label=f"{action} {recording.name}"),
+    )
+
+
+@callback(Output(Id.LIST, "children"), Input(Id.SEARCH, "value"), prevent_initial_call=True)
+def _search(text: str) -> Component:
+    return _table(text or "")
+
+
+@callback(
+    Input({"data-action": ALL, "recording": ALL}, "n_clicks"),
+    State(Id.SEARCH, "value"),
+    prevent_initial_call=True,
+)
+def _act(_: Any, search: str | None) -> None:
+    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
+        return  # the buttons were drawn, not pressed
+    action, item = ctx.triggered_id["data-action"], ctx.triggered_id["recording"]
+    notice = None
+    if action == "Rename":
+        set_props(Id.NEW_NAME, {"value": desk().recording(item).name})
+        set_props(Id.RENAMING, {"data": item})
+        set_props(Id.DIALOG, {"opened": True})
+        return
+    if action == "Delete":
+        recording = desk().recording(item)
+        desk().delete(item)
+        notice = ui.note(dmc.Group([f"Deleted “{recording.name}”.", _button("Restore", recording)]))
+    elif action == "Restore":
+        desk().restore(item)
+    else:
+        desk().share(item, action == "Share")
+    set_props(Id.NOTICE, {"children": notice})
+    set_props(Id.LIST, {"children": _table(search or "")})
+
+
+@callback(
+    Output(Id.DIALOG, "opened"),
+    Input(Id.SAVE_NAME, "n_clicks"),
+    Input(Id.NEW_NAME, "n_submit"),
+    State(Id.NEW_NAME, "value"),
+    State(Id.RENAMING, "data"),
+    State(Id.SEARCH, "value"),
+    prevent_initial_call=True,
+)
+def _rename(_clicks: int, _submits: int, name: str, item: str, search: str | None) -> bool:
+    desk().rename(item, name)
+    set_props(Id.LIST, {"children": _table(search or "")})
+    return False
+
+
+@callback(Input(Id.SERVER_FILE, "value"), prevent_initial_call=True)
+def _open_server_file(name: str | None) -> None:
+    if name:
+        set_props(Page.GO, {"href": ui.href("/", recording=desk().add_server_file(name).id)})

@@ -1,0 +1,120 @@
+"""The controls of an `Estimation`. It is used like `PreparationForm`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dash import ALL, Input, Output, callback, ctx, dcc, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import one_of
+from tvconn_core.estimators import ESTIMATORS, Estimation, forgetting_for, memory_seconds
+
+from . import ui
+from .fields import Fields, given, side_by_side
+
+# The settings in view, with their label and help. All others stand under "Advanced".
+_MAIN = {
+    "order": ("Model order", "How many past samples predict the next."),
+    "forgetting": ("Forgetting factor", "Nearer 1 is steadier, and slower to follow a change."),
+    "window": ("Window length (s)", "Longer is steadier, and blurs changes more."),
+}
+_LABELS = {
+    "criterion": "Criterion for the order",
+    "max_order": "Highest order to try",
+    "step": "Step (samples)",
+    "smooth": "Run forward and backward",
+}
+
+
+class EstimatorForm:
+    """Only the settings that the chosen estimator reads are shown. An empty one is "auto"."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._fields = fields = Fields(f"{prefix}-fit")
+        self.values = fields.values
+        self.rate = f"{prefix}-fit-rate"
+        callback(
+            Output({"form": prefix, "setting": ALL}, "hidden"),
+            Output(fields.id("estimator"), "description"),
+            Input(fields.id("estimator"), "value"),
+            prevent_initial_call=True,
+        )(_show_settings)
+        callback(
+            Output(fields.id("forgetting"), "value"),
+            Output(fields.id("memory"), "value"),
+            Input(fields.id("forgetting"), "value"),
+            Input(fields.id("memory"), "value"),
+            Input(self.rate, "data"),
+        )(self._convert)
+
+    def layout(self, estimation: Estimation, sfreq: float) -> Component:
+        """The card. Write the prepared data's rate to the store `rate` whenever it changes."""
+        fields, estimator = self._fields, ESTIMATORS[estimation.estimator]
+        labels = {name: each.label for name, each in ESTIMATORS.items()}
+        boxes = {
+            name: html.Div(
+                self._control(name, None if value == "auto" else value),
+                id={"form": self._prefix, "setting": name},
+                hidden=name not in estimator.settings,
+            )
+            for name, value in estimation
+            if name != "estimator"
+        }
+        return ui.card(
+            "Estimator",
+            fields.select("estimator", "Method", estimation.estimator, labels, estimator.advice),
+            html.Div([boxes.pop(name) for name in _MAIN], className="settings-row"),
+            ui.hint(
+                "Left empty, a setting is automatic: the order by an information criterion, the "
+                "memory by how well it predicts unseen samples."
+            ),
+            ui.advanced(*boxes.values(), label="Advanced estimation"),
+            fields.store(),
+            dcc.Store(self.rate, data=sfreq),
+        )
+
+    def read(self, values: Mapping[str, Any] | None) -> Estimation:
+        """Return what the controls in view say, or raise an `InputError`."""
+        filled = given(values)
+        name = one_of("estimator", filled.get("estimator"), ESTIMATORS)
+        used = ("estimator", *ESTIMATORS[name].settings)
+        return Estimation.parse({key: filled[key] for key in used if key in filled})
+
+    def _control(self, name: str, value: Any) -> Component:
+        fields = self._fields
+        if name not in _MAIN:
+            automatic = {"placeholder": "auto"} if value is None else {}
+            return fields.setting(Estimation, name, value, _LABELS.get(name), **automatic)
+        label, help = _MAIN[name]
+        control = fields.number(name, label, value, help, placeholder="auto")
+        if name != "forgetting":
+            return control
+        seconds = fields.number(
+            "memory", "Memory (s)", None, "The same factor, as seconds.", placeholder="auto"
+        )
+        return side_by_side(control, seconds)
+
+    def _convert(self, forgetting: Any, seconds: Any, sfreq: float) -> tuple[Any, Any]:
+        """Keep the factor and the seconds equal, leaving alone the one that is being typed."""
+        if ctx.triggered_id == self._fields.id("memory"):
+            if _number(seconds) <= 0:
+                return "", no_update
+            return round(forgetting_for(_number(seconds), sfreq), 9), no_update
+        if not 0 < _number(forgetting) < 1:
+            return no_update, ""
+        return no_update, float(f"{memory_seconds(_number(forgetting), sfreq):.3g}")
+
+
+def _number(typed: Any) -> float:
+    """Return what a number box holds; it gives text while a number is half typed."""
+    try:
+        return float(typed)
+    except (TypeError, ValueError):
+        return 0.0
+
+
+def _show_settings(name: str) -> tuple[list[bool], str]:
+    estimator = ESTIMATORS[one_of("estimator", name, ESTIMATORS)]
+    boxes = ctx.outputs_list[0]
+    return [box["id"]["setting"] not in estimator.settings for box in boxes], estimator.advice

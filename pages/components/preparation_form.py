@@ -1,0 +1,239 @@
+"""The controls of a `Preparation`, for any page that prepares a recording.
+
+FORM = PreparationForm("states")              # when the page's module is imported
+FORM.layout(recording, preparation)           # in its layout
+FORM.read(recording, values)                  # in a callback with State(FORM.values, "data")
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.figures.rejection import rejection_figure
+from tvconn_core.figures.traces import display_unit
+from tvconn_core.recording import Recording
+from tvconn_core.recording.preparation import Preparation
+from tvconn_core.recording.preparation.montages import usable_channels
+from tvconn_core.recording.preparation.settings import HIGH_GAMMA
+from tvconn_core.recording.readers import Source
+from tvconn_core.workspace.forecast import rejection_log
+from tvconn_core.workspace.stored import StoredRecording
+
+from . import ui
+from .channel_form import ChannelForm
+from .fields import Fields, side_by_side
+from .session import desk
+
+_FILTERS = ("highpass", "lowpass", "notch", "resample")
+_SWITCHES = ("detrend", "subtract_evoked", "standardise")
+_EPOCH = (-0.5, 1.0)
+
+
+def event_counts(source: Source) -> dict[str, str]:
+    """Return each event label, written with how often it occurs."""
+    counts = Counter(source.events["label"].tolist())
+    return {label: f"{label} ({count}×)" for label, count in counts.most_common()}
+
+
+class PreparationForm:
+    """Cards for channels, time and filters, with a view of what is rejected."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._fields = Fields(f"{prefix}-prepare")
+        self._channels = ChannelForm(self._fields, self._id("recording"), prefix, self._prepared)
+        self.values = self._fields.values
+        clientside_callback(
+            "(cut) => cut !== 'epochs'",
+            Output(self._id("epochs"), "hidden"),
+            Input(self._fields.id("cut"), "value"),
+        )
+        callback(
+            Output(self._id("rejection"), "children"),
+            Input(self.values, "data"),
+            State(self._id("recording"), "data"),
+        )(self._rejection)
+
+    def layout(self, recording: StoredRecording, preparation: Preparation) -> Component:
+        """The form, filled in."""
+        source = recording.source()
+        cards = [
+            self._time(source, preparation),
+            self._channels.layout(source, preparation),
+            self._filters(source, preparation),
+        ]
+        stores = [self._fields.store(), dcc.Store(self._id("recording"), data=recording.id)]
+        return dmc.Stack([*cards, *stores], gap="md")
+
+    def read(self, recording: StoredRecording, values: Mapping[str, Any] | None) -> Preparation:
+        """Return what the controls say, or raise an `InputError` that says what to change."""
+        if not values:
+            raise InputError("The form is still loading. Try again in a moment.")
+        source = recording.source()
+        settings = self._channels.read(source, values)
+        settings |= {name: values[name] for name in (*_FILTERS, *_SWITCHES)}
+        settings["span"] = _span(source, values)
+        if values["cut"] == "epochs":
+            settings |= _epochs(source, values)
+        elif source.n_trials == 1:
+            settings["subtract_evoked"] = False
+        if values["use_envelope"]:
+            settings["envelope"] = _pair(values, "envelope", "envelope's band")
+        if values["reject"] is not None:
+            factor = 1 if values["use_envelope"] else display_unit(_unit(source))[0]
+            settings["reject"] = _scaled(
+                Preparation.parse({"reject": values["reject"]}).reject, 1 / factor
+            )
+        return Preparation.parse(settings)
+
+    def _id(self, part: str) -> str:
+        return f"{self._prefix}-prepare-{part}"
+
+    def _prepared(self, recording_id: str, values: Mapping[str, Any]) -> Recording:
+        recording = desk().recording(recording_id)
+        return recording.prepared(self.read(recording, values))
+
+    def _edges(self, name: str, label: str, edges: Any, unit: str, **props: Any) -> list[Component]:
+        return [
+            self._fields.number(f"{name}_{edge}", f"{label} {edge} ({unit})", value, **props)
+            for edge, value in zip(("from", "to"), edges or (None, None), strict=True)
+        ]
+
+    def _time(self, source: Source, preparation: Preparation) -> Component:
+        fields, labels, stored = self._fields, event_counts(source), source.n_trials > 1
+        whole = "All epochs as stored" if stored else "One continuous span"
+        cut = "epochs" if preparation.events or preparation.epoch else "whole"
+        choice = fields.segments(
+            "cut",
+            "How to cut the recording",
+            cut,
+            {"epochs": "Epochs around events", "whole": whole},
+        )
+        chosen = preparation.events or ()
+        epochs = side_by_side(
+            fields.several(
+                "events",
+                "Events",
+                chosen,
+                {label: label for label in chosen} | labels,
+                "Time 0 of each epoch. Several are pooled.",
+            ),
+            *self._edges("epoch", "Epoch", preparation.epoch or (None if stored else _EPOCH), "s"),
+        )
+        evoked = fields.switch(
+            "subtract_evoked",
+            "Subtract the evoked response",
+            preparation.subtract_evoked,
+            "A response that all channels share can pass for links between them.",
+        )
+        factor, unit = display_unit(_unit(source))
+        threshold = _scaled(preparation.reject, 1 if preparation.envelope else factor)
+        end = source.tmin + source.duration
+        return ui.card(
+            "Time",
+            html.Div(choice, hidden=not (labels or stored or cut == "epochs")),
+            html.Div(
+                dmc.Stack([epochs, None if stored else evoked], gap="sm"), id=self._id("epochs")
+            ),
+            evoked if stored else None,
+            side_by_side(
+                *self._edges("span", "Span", preparation.span, "s", placeholder="All"),
+                fields.number(
+                    "reject", f"Reject above ({unit})", threshold, placeholder="Keep all"
+                ),
+            ),
+            ui.hint(
+                f"The recording runs from {source.tmin:g} to {end:g} s. An epoch, or a second of a "
+                "span, is rejected if any channel's peak-to-peak amplitude is above the threshold."
+            ),
+            html.Div(id=self._id("rejection"), className="unless-empty"),
+        )
+
+    def _filters(self, source: Source, preparation: Preparation) -> Component:
+        fields = self._fields
+        words = {
+            "highpass": ("High-pass (Hz)", "Removes slow drift."),
+            "lowpass": ("Low-pass (Hz)", "Best left off: it harms the fit."),
+            "notch": ("Mains notch (Hz)", "50 or 60, with its harmonics."),
+            "resample": ("Resample to (Hz)", f"Recorded at {source.sfreq:g} Hz."),
+        }
+        filters = [
+            fields.number(name, label, getattr(preparation, name), help, placeholder="Off")
+            for name, (label, help) in words.items()
+        ]
+        switches = [
+            fields.switch(
+                "detrend", "Detrend", preparation.detrend, "Remove a straight line from each epoch."
+            ),
+            fields.switch(
+                "standardise",
+                "Give all channels one size (z-score)",
+                preparation.standardise,
+                "PDC and DTF otherwise depend on each channel's amplitude.",
+            ),
+            fields.switch(
+                "use_envelope",
+                "Analyse a band's amplitude (envelope)",
+                preparation.envelope is not None,
+                "High gamma by default. Rejection then counts in standard deviations.",
+            ),
+            side_by_side(
+                *self._edges("envelope", "Band", preparation.envelope or HIGH_GAMMA, "Hz")
+            ),
+        ]
+        more = ui.advanced(*switches, label="Advanced preparation")
+        more.open = preparation.envelope is not None
+        return ui.card("Filters", side_by_side(*filters), more)
+
+    def _rejection(self, values: Mapping[str, Any] | None, recording_id: str) -> Any:
+        """Show each epoch's amplitude. The page explains a faulty setting beside its Run button."""
+        recording = desk().recording(recording_id)
+        try:
+            preparation = self.read(recording, values)
+            log = rejection_log(recording, preparation)
+        except InputError:
+            return None
+        if log is None:
+            return None
+        unit = "z" if preparation.envelope else _unit(recording.source())
+        figure = rejection_figure(log, preparation.reject, unit)
+        return ui.graph("What is kept and what is rejected", figure, height=230)
+
+
+def _span(source: Source, values: Mapping[str, Any]) -> tuple[float, float] | None:
+    start, stop = values["span_from"], values["span_to"]
+    if start is None and stop is None:
+        return None
+    end = source.tmin + source.duration
+    return (source.tmin if start is None else start, end if stop is None else stop)
+
+
+def _epochs(source: Source, values: Mapping[str, Any]) -> dict[str, Any]:
+    stored = source.n_trials > 1
+    if not values["events"] and not stored:
+        raise InputError("Choose the events to cut epochs around, under Time.")
+    whole = stored and values["epoch_from"] is None and values["epoch_to"] is None
+    epoch = None if whole else _pair(values, "epoch", "epoch")
+    return {"events": values["events"] or None, "epoch": epoch}
+
+
+def _pair(values: Mapping[str, Any], name: str, what: str) -> tuple[float, float]:
+    pair = values[f"{name}_from"], values[f"{name}_to"]
+    if None in pair:
+        raise InputError(f"Give both the start and the end of the {what}.")
+    return pair
+
+
+def _unit(source: Source) -> str:
+    """Return the unit of the first channel that would be analysed."""
+    return source.units[next(iter(usable_channels(source)), 0)]
+
+
+def _scaled(value: float | None, factor: float) -> float | None:
+    """Change a value's unit without leaving a tail of nines."""
+    return None if value is None else float(f"{value * factor:.12g}")

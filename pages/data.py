@@ -1,0 +1,111 @@
+"""The first page: add a recording or a simulation, and look at it."""
+
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
+from tvconn_core.recording.readers import SUPPORTED, Source
+from tvconn_core.workspace.markup import Markup
+
+from .components import ui
+from .components.data import details, library, reading, simulations, upload, viewer
+from .components.data.ids import Page
+from .components.session import desk
+
+dash.register_page(__name__, path="/", name="Data", title="Data · tvconn", order=1, nav=True)
+
+
+def layout(recording: str | None = None, **_: str) -> Component:
+    """The list of recordings, or the one that the address names."""
+    return html.Div(
+        [
+            dcc.Location(id=Page.GO, refresh="callback-nav"),
+            dcc.Store(Page.RECORDING, data=recording),
+            dcc.Store(Page.CHANGED),
+            html.Div(_body(recording), id=Page.BODY),
+        ]
+    )
+
+
+def _body(recording: str | None) -> Component:
+    return _recording(recording) if recording else _start()
+
+
+def _start() -> Component:
+    zone = upload.dropzone(
+        "Drop a recording here",
+        f"{SUPPORTED}.",
+        "Where a recording has several files, add them together. Each may be up to "
+        f"{size_in_words(MAX_UPLOAD_BYTES)}.",
+    )
+    if desk().guest:
+        zone = ui.empty("Guests work with simulations", "Sign in to add recordings of your own.")
+    others = dmc.Stack([library.server_folder(), simulations.chooser()], gap="md")
+    return ui.page(
+        "Data",
+        html.Div([zone, simulations.demonstration()], className="two-to-one"),
+        *upload.status(None),
+        html.Div([library.recordings(), others], className="two-to-one from-top"),
+        lead="See which brain signal drives which, at what frequency, and when.",
+    )
+
+
+def _recording(recording_id: str) -> Component:
+    recording = desk().recording(recording_id)
+    back = ui.link_button("All recordings", ui.href("/"), quiet=True)
+    status = upload.status(recording.id)
+    try:
+        source, found = recording.source(), details.findings(recording)
+    except InputError as error:
+        return ui.page(recording.name, *status, reading.obstacle(recording, error), actions=back)
+    panels = {
+        "Traces": viewer.viewer(recording, source, found),
+        "Spectrum": details.spectrum(),
+        "Events": details.events(source),
+        "Channels": details.channels(source, found),
+        "File": reading.understood(recording, source),
+    }
+    onward = html.Div(viewer.next_steps(recording, Markup.of(recording)), id=Page.ACTIONS)
+    # A table leaves much to be worked out, so how it was read comes before its traces.
+    first = "file" if source.preview and not recording.notes else "traces"
+    return ui.page(
+        recording.name,
+        *status,
+        ui.warnings(source.warnings),
+        ui.card(None, _tabs(panels, first)),
+        lead=_facts(source),
+        actions=[back, onward],
+    )
+
+
+def _tabs(panels: dict[str, Component], first: str) -> Component:
+    heads = dmc.TabsList([dmc.TabsTab(label, value=label.lower()) for label in panels])
+    bodies = [dmc.TabsPanel(body, value=label.lower(), pt="md") for label, body in panels.items()]
+    return dmc.Tabs([heads, *bodies], id=Page.TABS, value=first, keepMountedMode="display-none")
+
+
+def _facts(source: Source) -> str:
+    seconds = source.duration
+    length = f"{seconds:.4g} s" if seconds < 600 else f"{seconds / 60:.0f} min"
+    facts = [
+        f"{len(source.channels)} channels",
+        f"{source.sfreq:g} Hz",
+        f"{source.n_trials} epochs of {length}" if source.n_trials > 1 else length,
+        f"{len(source.events)} event{'s' * (len(source.events) != 1)}",
+    ]
+    return " · ".join(facts)
+
+
+@callback(
+    Output(Page.BODY, "children"),
+    Input(Page.CHANGED, "data"),
+    State(Page.RECORDING, "data"),
+    prevent_initial_call=True,
+)
+def _redraw(_: Any, recording: str | None) -> Component:
+    return _body(recording)

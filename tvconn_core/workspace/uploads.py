@@ -1,0 +1,138 @@
+"""Files that arrive from a browser in pieces, so that none is ever held in memory."""
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+from tvconn_core.errors import InputError, one_of
+from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
+from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name, unpack
+from tvconn_core.recording.readers.files import suffix_of
+from tvconn_core.recording.readers.formats import format_of
+from tvconn_core.recording.readers.grouping import sidecar_kind
+from tvconn_core.workspace.desk import Desk
+from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_id
+from tvconn_core.workspace.stored import StoredRecording
+
+PIECE_BYTES = 16 * 2**20
+MAX_FILES = 500
+ROLES = ("positions_file", "events_file")
+
+_UNFINISHED = ".unfinished"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The recordings that a batch added or completed; or the request for a file still `wanted`."""
+
+    recordings: list[str] = field(default_factory=list)
+    wanted: str = ""
+
+
+class Upload:
+    """One batch of a user's files. They wait in it until they make a recording."""
+
+    def __init__(self, desk: Desk, batch: str) -> None:
+        self._desk = desk
+        self._folder = desk.upload_folder(batch)
+
+    def announce(self, files: list[tuple[str, int]]) -> None:
+        """Refuse files, given as (name, bytes), before any of them is sent."""
+        names = [safe_name(name).casefold() for name, _ in files]
+        if len(files) > MAX_FILES:
+            raise InputError(f"Add at most {MAX_FILES} files at a time, or put them in a zip.")
+        for (name, size), key in zip(files, names, strict=True):
+            _check_size(name, size)
+            if names.count(key) > 1:
+                raise InputError(f"Two of the files are called {name}. Add them one at a time.")
+        self._desk.check_room(sum(size for _, size in files))
+
+    def receive(self, name: str, size: int, offset: int, piece: IO[bytes]) -> None:
+        """Write the piece of a file that starts at `offset`. A piece may be sent again."""
+        _check_size(name, size)
+        partial = self._folder / _UNFINISHED / safe_name(name)
+        have = partial.stat().st_size if partial.exists() else 0
+        content = piece.read(PIECE_BYTES + 1)
+        if not 0 <= offset <= have or len(content) > min(PIECE_BYTES, size - offset):
+            raise InputError(f"Part of {partial.name} was lost on the way. Add the file again.")
+        self._desk.check_room(len(content))
+        try:
+            partial.parent.mkdir(exist_ok=True)
+            with partial.open("ab") as file:
+                file.truncate(offset)
+                file.write(content)
+        except OSError as error:
+            if is_disk_full(error):
+                self.discard()
+                raise InputError(DISK_FULL) from error
+            raise
+        if offset + len(content) == size:
+            partial.replace(self._folder / partial.name)
+
+    def finish(self, shown: str | None = None, role: str | None = None) -> Outcome:
+        """Turn the files into recordings, or add them to the `shown` one if they belong to it.
+
+        With a `role` from `ROLES`, the newest file becomes that recording's positions or events.
+        """
+        try:
+            self._unpack_archives()
+            paths = sorted(self._waiting(), key=lambda path: path.stat().st_mtime_ns)
+            if shown and role and paths:
+                return self._give_role(shown, one_of("kind of file", role, ROLES), paths[-1])
+            if shown and _belong_to(self._desk.recording(shown), paths):
+                return Outcome([self._desk.attach(shown, paths).id])
+            main_files(paths)
+            return Outcome([added.id for added in self._desk.add_files(paths)])
+        except MissingCompanion as missing:
+            return Outcome(wanted=str(missing))
+        except InputError:
+            self.discard()
+            raise
+
+    def discard(self) -> None:
+        """Remove all that waits in the batch."""
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _waiting(self) -> list[Path]:
+        files = (path for path in self._folder.rglob("*") if path.is_file())
+        return [path for path in files if path.parent.name != _UNFINISHED]
+
+    def _unpack_archives(self) -> None:
+        for archive in [path for path in self._folder.iterdir() if suffix_of(path) == ".zip"]:
+            format_of(archive)
+            unpacked = unpack(archive, self._folder / new_id())
+            archive.unlink()
+            self._desk.check_room(sum(path.stat().st_size for path in unpacked))
+
+    def _give_role(self, shown: str, role: str, path: Path) -> Outcome:
+        recording = self._desk.attach(shown, [path])
+        options = recording.read_options.changed(**{role: path.name})
+        # A file that cannot serve raises here, and leaves the recording as it was read before.
+        recording.source(options)
+        return Outcome([self._desk.set_read_options(shown, options).id])
+
+
+def _belong_to(recording: StoredRecording, paths: list[Path]) -> bool:
+    """Whether files hold no recording of their own, and this one can use them."""
+    try:
+        main_files(paths)
+    except InputError:
+        return bool(paths) and (all(map(sidecar_kind, paths)) or _lacks_a_file(recording))
+    return False
+
+
+def _lacks_a_file(recording: StoredRecording) -> bool:
+    try:
+        recording.source()
+    except InputError as error:
+        return isinstance(error, MissingCompanion)
+    return False
+
+
+def _check_size(name: str, size: int) -> None:
+    if not 0 <= size <= MAX_UPLOAD_BYTES:
+        raise InputError(
+            f"{safe_name(name)} is {size_in_words(size)}, and the limit for a file is "
+            f"{size_in_words(MAX_UPLOAD_BYTES)}. Export the part that you need."
+        )
