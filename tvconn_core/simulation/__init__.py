@@ -3,5 +3,15 @@
 from tvconn_core.simulation.generator import Sensors, Simulation, generate
 from tvconn_core.simulation.links import Link, link_matrices
 from tvconn_core.simulation.registry import SIMULATIONS, simulate
+from tvconn_core.simulation.scoring import link_error
 
-__all__ = ["SIMULATIONS", "Link", "Sensors", "Simulation", "generate", "link_matrices", "simulate"]
+__all__ = [
+    "SIMULATIONS",
+    "Link",
+    "Sensors",
+    "Simulation",
+    "generate",
+    "link_error",
+    "link_matrices",
+    "simulate",
+]

@@ -7,6 +7,6 @@ taken up by terms (`terms`), each a profile over one link's lags times a smooth 
 """
 
 from tvconn_core.estimators.linkwise.assembly import estimate
-from tvconn_core.estimators.linkwise.bootstrap import errors
+from tvconn_core.estimators.linkwise.bootstrap import replay
 
-__all__ = ["errors", "estimate"]
+__all__ = ["estimate", "replay"]

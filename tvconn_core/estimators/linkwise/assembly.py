@@ -1,7 +1,5 @@
 """Fitting every target, and joining their rows into one model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tvconn_core.arrays import Floats, Ints
@@ -18,19 +16,11 @@ from tvconn_core.progress import Progress
 _WORTH_THREADS = 2_000_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class LinkwiseEstimate(Estimate):
-    """An estimate, with the choices that the bootstrap holds fixed."""
-
-    design: Design
-    fits: tuple[TargetFit, ...]
-
-
-def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> LinkwiseEstimate:
+def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Estimate:
     """Fit the extended model link by link. There is no setting to read but the order."""
     design = Design(problem.data, problem.usable, problem.order)
     progress(0.05)
-    fits = _fit_targets(design, progress)
+    fits = fit_targets(design, progress)
     kept = problem.kept
     with limit_cores(1):
         lags, spread = strictly_causal(design, fits, kept)
@@ -39,9 +29,7 @@ def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Li
         if (span := independent_span(problem, design)) is not None:
             lags = span @ lags @ span
             noise_cov = span @ noise_cov @ span + LEAST_VARIANCE * (np.eye(len(span)) - span)
-    return LinkwiseEstimate(
-        kept, lags, noise_cov, details=describe(problem, fits), design=design, fits=fits
-    )
+    return Estimate(kept, lags, noise_cov, details=describe(problem, fits))
 
 
 def strictly_causal(
@@ -76,7 +64,8 @@ def independent_span(problem: Problem, design: Design) -> Floats | None:
     return basis @ basis.T
 
 
-def _fit_targets(design: Design, progress: Progress) -> tuple[TargetFit, ...]:
+def fit_targets(design: Design, progress: Progress) -> tuple[TargetFit, ...]:
+    """Search every target's links."""
     variances, count = VarianceFinder(design), design.channels
     threads = cores() if design.count * design.lagged > _WORTH_THREADS else 1
     batch = 1 if threads == 1 else 2 * threads

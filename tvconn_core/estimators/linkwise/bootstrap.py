@@ -5,107 +5,74 @@ which are linearised. So the residuals with random signs, all surrogates as colu
 the same backfitting. An absent link has no error, and can never be significant.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
+import xarray as xr
 
 from tvconn_core.arrays import Floats, Ints
 from tvconn_core.estimators.estimation import Estimation
-from tvconn_core.estimators.linkwise.assembly import (
-    LinkwiseEstimate,
-    independent_span,
-    strictly_causal,
-)
+from tvconn_core.estimators.linkwise.assembly import fit_targets, independent_span, strictly_causal
 from tvconn_core.estimators.linkwise.design import Design
 from tvconn_core.estimators.linkwise.search import TargetFit
 from tvconn_core.estimators.linkwise.stepwise import RIDGE
 from tvconn_core.estimators.linkwise.terms import Term
 from tvconn_core.estimators.problem import Problem
-from tvconn_core.parallel import split, thread_map
+from tvconn_core.estimators.responses import Responses, empty_errors
+from tvconn_core.parallel import thread_map
+from tvconn_core.progress import silent
 
 _SWEEPS = 2
-_CHUNK_VALUES = 4_000_000
 
 
-@dataclass
-class _TargetErrors:
-    """The errors of one target's parameters; the last axis is the surrogate."""
-
-    coefficients: Floats
-    values: list[Floats]  # One a term.
-    profiles: list[Floats]
-
-
-def errors(
-    problem: Problem,
-    estimation: Estimation,
-    estimate: LinkwiseEstimate,
-    signs: Floats,
-    extended: bool,
-) -> Iterator[tuple[slice, Floats]]:
-    """Yield errors [time, surrogate, lag, target, source] for `signs` [row, surrogate]."""
-    design, fits = estimate.design, estimate.fits
-    drawn = thread_map(lambda target: _draw(design, fits[target], target, signs), range(len(fits)))
-    span, kept = independent_span(problem, design), problem.kept
-    values = len(kept) * signs.shape[1] * design.channels * (design.lagged + design.channels)
-    for times in split(len(kept), values // _CHUNK_VALUES + 1):
-        found = _extended_errors(design, fits, drawn, kept[times])
-        if not extended:
-            # A_m = L B_m and L = (I - B_0)⁻¹, so δA_m = L (δB_m + δB_0 A_m).
-            lags, spread = (
-                each.astype(np.float32) for each in strictly_causal(design, fits, kept[times])
-            )
-            found = spread[:, None, None] @ (found[:, :, 1:] + found[:, :, :1] @ lags[:, None])
-            if span is not None:
-                found = (span @ found @ span).astype(np.float32)
-        yield times, found
-
-
-def _extended_errors(
-    design: Design, fits: tuple[TargetFit, ...], drawn: list[_TargetErrors], samples: Ints
+def replay(
+    problem: Problem, estimation: Estimation, details: xr.Dataset, responses: Responses
 ) -> Floats:
-    """Return δB [time, surrogate, lag, target, source], lag 0 first."""
-    count, order, surrogates = design.channels, design.order, drawn[0].coefficients.shape[1]
-    columns = np.arange(design.lagged)
-    lag = np.concatenate([columns % order + 1, np.zeros(count, int)])
-    source = np.concatenate([columns // order, np.arange(count)])
-    constant = np.zeros((surrogates, order + 1, count, count), np.float32)
-    for target, (fit, error) in enumerate(zip(fits, drawn, strict=True)):
-        constant[:, lag[fit.columns], target, source[fit.columns]] = error.coefficients.T
-    found = np.repeat(constant[None], len(samples), axis=0)
-    for target, (fit, error) in enumerate(zip(fits, drawn, strict=True)):
-        for term, values, profile in zip(fit.terms, error.values, error.profiles, strict=True):
-            found[:, :, lag[term.columns], target, source[term.columns]] += (
-                term.course.at(values, samples)[..., None] * term.profile
-                + term.at(samples)[:, None, None] * profile.T
-            )
-    return found
+    """Return errors [time, lag 0..p, target, source, draw]: of B, or of A below full rank.
+
+    The search is run again for its choices, which costs less than a few draws.
+    """
+    design = Design(problem.data, problem.usable, problem.order)
+    fits, span = fit_targets(design, silent), independent_span(problem, design)
+    errors = empty_errors(len(problem.kept), design.order, design.channels, responses.draws)
+
+    def draw(target: int) -> None:
+        fit, residual = fits[target], responses.residuals[:, target]
+        if span is not None:
+            instant = fit.columns >= design.lagged
+            earlier = responses.residuals[:, fit.columns[instant] - design.lagged]
+            residual = residual - earlier @ fit.coefficients[instant]
+        rest = np.zeros((len(design.valid), responses.draws), np.float32)
+        rest[design.valid > 0] = responses.signs * residual.astype(np.float32)[:, None]
+        _backfit(design, fit, rest, problem.kept, errors[:, :, target])
+
+    thread_map(draw, range(design.channels))
+    if span is not None:
+        _to_minimum_norm(errors, *strictly_causal(design, fits, problem.kept), span)
+    return errors
 
 
-def _draw(design: Design, fit: TargetFit, target: int, signs: Floats) -> _TargetErrors:
-    """Refit one target to its residuals with each column of `signs`."""
+def _backfit(design: Design, fit: TargetFit, rest: Floats, kept: Ints, out: Floats) -> None:
+    """Fit `rest` [observation, draw], and write to `out` [time, lag 0..p, source, draw]."""
     weights = design.weights(fit.block_weights)
-    residual = design.column(design.lagged + target) - design.combine(fit.columns, fit.coefficients)
-    for term in fit.terms:
-        residual -= term.effect(design)
-    # Fitted residuals are smaller than the noise, by the mean leverage.
-    residual *= np.sqrt(design.count / (design.count - len(fit.columns)))
-    rest = np.zeros((len(weights), signs.shape[1]), np.float32)
-    rest[design.valid > 0] = signs
-    rest *= residual.astype(np.float32)[:, None]
     constants = _Linear(design, fit.columns, weights, np.ones(len(weights)))
     terms = [_Linearised(design, term, weights) for term in fit.terms]
     constants.refit(rest)
     for _ in range(_SWEEPS if terms else 0):
-        for term in terms:
-            term.refit(rest)
+        for each in terms:
+            each.refit(rest)
         constants.refit(rest)
-    return _TargetErrors(
-        constants.fitted,
-        [term.fitted for term in terms],
-        [term.profile.fitted for term in terms],
-    )
+    out[:, *design.places(fit.columns)] = constants.fitted
+    for term, error in zip(fit.terms, terms, strict=True):
+        out[:, *design.places(term.columns)] += (
+            term.course.at(error.fitted, kept)[:, None] * term.profile[:, None]
+            + term.at(kept)[:, None, None] * error.profile.fitted
+        )
+
+
+def _to_minimum_norm(errors: Floats, lags: Floats, spread: Floats, span: Floats) -> None:
+    """Turn errors of B into those of the projected A, in place: δA_m = L (δB_m + δB_0 A_m)."""
+    for error, causal, lower in zip(np.moveaxis(errors, -1, 1), lags, spread, strict=True):
+        error[:, 1:] = span @ lower @ (error[:, 1:] + error[:, :1] @ causal) @ span
+        error[:, 0] = 0
 
 
 class _Linear:
@@ -119,7 +86,7 @@ class _Linear:
         self.fitted = np.zeros((len(columns), 1))
 
     def refit(self, rest: Floats) -> None:
-        """Move what these columns explain of `rest` [observation, surrogate] into `fitted`."""
+        """Move what these columns explain of `rest` [observation, draw] into `fitted`."""
         design, chunks = self._design, self._design.chunks(len(self._columns))
         scores = np.zeros((len(self._columns), rest.shape[1]))
         for start, stop in chunks:
@@ -145,7 +112,7 @@ class _Linearised:
         self.fitted = np.zeros((len(term.values), 1))
 
     def refit(self, rest: Floats) -> None:
-        """Move what the term explains of `rest` [observation, surrogate] into it."""
+        """Move what the term explains of `rest` [observation, draw] into it."""
         design, course = self._design, self._course
         scores = design.by_sample(self._weighted * rest)
         scores += self._info.astype(np.float32)[:, None] * self._at(self.fitted)

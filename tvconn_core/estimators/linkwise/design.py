@@ -4,6 +4,7 @@ import numpy as np
 
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.estimators.linkwise import kernels
+from tvconn_core.estimators.linkwise.stepwise import whitener
 
 _BLOCK_OBSERVATIONS = 16
 _MOST_BLOCKS = 4096
@@ -41,6 +42,7 @@ class Design:
         self.block = max(-(-_BLOCK_OBSERVATIONS // self.trials), -(-self.samples // _MOST_BLOCKS))
         self.sizes = np.repeat([order, 1], self.channels)
         self.plain_gram = self.gram(np.arange(len(self._offsets)), self.valid)
+        self.plain_whitener = whitener(self.plain_gram)
         self.block_counts = self.by_block(self.valid)
         self.block_energy = self._block_energy()
 
@@ -49,6 +51,12 @@ class Design:
         chosen = np.zeros(len(self.sizes), bool)
         chosen[links] = True
         return np.flatnonzero(chosen.repeat(self.sizes))
+
+    def places(self, columns: Ints) -> tuple[Ints, Ints]:
+        """Return the columns' lags and sources."""
+        lagged = columns < self.lagged
+        lags = np.where(lagged, columns % self.order + 1, 0)
+        return lags, np.where(lagged, columns // self.order, columns - self.lagged)
 
     def weights(self, block_weights: Floats) -> Floats:
         """Spread weights [block] over the usable observations."""

@@ -1,12 +1,19 @@
 """Stepwise regression on whole links, with the sweep operator."""
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import chdtri
 
 from tvconn_core.arrays import Bools, Floats, Ints
 
 # A ridge, against the Gram matrix's diagonal, that keeps dependent channels solvable.
 RIDGE = 1e-9
+
+
+def whitener(gram: Floats) -> Floats:
+    """Return the inverse Cholesky factor. Row n holds column n's regression on those before it."""
+    lower = np.linalg.cholesky(gram + RIDGE * np.diag(gram.diagonal()))
+    return lapack.dtrtri(lower, lower=True)[0]
 
 
 class Stepwise:
@@ -64,6 +71,20 @@ class Stepwise:
         for link in links[~self.present[links]]:
             self._toggle(link)
 
+    def start_jointly(self, whitener: Floats) -> None:
+        """Include the links that the fit of all links together needs.
+
+        Adding one at a time could stop at a channel that mixes two true sources, or miss two that
+        act only by their difference. `whitener` is of these columns and then the response.
+        """
+        size = len(self._table) - 1
+        if self._count > 2 * size:
+            factor, lags = whitener[:size, :size], self._lags
+            own = factor[:, : lags.size].reshape(size, *lags.shape).swapaxes(0, 1)
+            variances = np.sum(factor[:, lags.size :] ** 2, axis=0)
+            wald = self._norms(whitener[size, :size], own.swapaxes(1, 2) @ own, variances)
+            self.include(np.flatnonzero(wald * (self._count - size) > self._thresholds))
+
     def select(self, scores: Floats, energy: float, kept: Ints | None = None) -> None:
         """Fit a response, given by Σ w x y and Σ w y². The links in `kept` must be present."""
         free = np.ones_like(self.present)
@@ -96,15 +117,19 @@ class Stepwise:
     def _statistics(self, used: int) -> Floats:
         """Return each link's likelihood-ratio statistic, for leaving or for joining."""
         table, lags = self._table, self._lags
-        blocks, response = table[lags[:, :, None], lags[:, None]], table[-1, lags]
-        lagged = (response * np.linalg.solve(blocks, response[..., None])[..., 0]).sum(axis=1)
-        instant = table[-1, lags.size : -1] ** 2 / table.diagonal()[lags.size : -1]
-        change = np.abs(np.concatenate([lagged, instant]))
+        blocks = table[lags[:, :, None], lags[:, None]]
+        change = self._norms(table[-1, :-1], blocks, table.diagonal()[lags.size : -1])
         # The residual and its freedom are those of the model that holds the link.
         joining = ~self.present
         residual = np.maximum(table[-1, -1] - joining * change, self._floor)
         freedom = self._count - used - joining * self._sizes
         return (freedom + self._sizes / 2 - 1) * np.log1p(change / residual)
+
+    def _norms(self, vector: Floats, blocks: Floats, singles: Floats) -> Floats:
+        """Return |vᵀ M⁻¹ v| for each link, given M for the lagged links and for the rest."""
+        lagged, instant = vector[self._lags], vector[self._lags.size :]
+        norms = (lagged * np.linalg.solve(blocks, lagged[..., None])[..., 0]).sum(axis=1)
+        return np.abs(np.concatenate([norms, instant**2 / singles]))
 
     def _toggle(self, link: int | np.integer) -> None:
         table = self._table
