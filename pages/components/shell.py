@@ -4,12 +4,15 @@ from typing import Any
 
 import dash
 import dash_mantine_components as dmc
+import flask
 from dash import dcc, html
 from dash.development.base_component import Component
 
 from tvconn_core.version import __version__
+from tvconn_core.workspace.users import LOCAL_USER, is_guest
 
 from . import ui
+from .session import user
 
 INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -27,6 +30,9 @@ INDEX = """<!DOCTYPE html>
     {%renderer%}
   </body>
 </html>"""
+
+# These need recordings of real people, which the desk gives to no guest.
+_NOT_FOR_GUESTS = ("/sources", "/studies")
 
 _FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _THEME: Any = {
@@ -64,10 +70,12 @@ def layout() -> Component:
 
 def _header() -> Component:
     logo = html.Img(src=dash.get_asset_url("logo.svg"), alt="", width=26, height=26)
+    name = user() if flask.has_request_context() else None
+    hidden = _NOT_FOR_GUESTS if name and is_guest(name) else ()
     links = [
         dmc.NavLink(label=page["name"], href=page["relative_path"], active="exact")
         for page in dash.page_registry.values()
-        if page.get("nav")
+        if page.get("nav") and page["path"] not in hidden
     ]
     toggle = dmc.ColorSchemeToggle(
         id="shell-scheme",
@@ -81,7 +89,20 @@ def _header() -> Component:
         [
             dcc.Link([logo, "tvconn"], href=ui.href("/"), className="brand"),
             html.Nav(links, **ui.aria(label="Pages")),
+            _account(name),
             toggle,
         ],
         className="header",
+    )
+
+
+def _account(name: str | None) -> Component | None:
+    if name is None or name == LOCAL_USER:
+        return None
+    if is_guest(name):
+        sign_in = html.A("Sign in", href=ui.href("/login"), className="link-button quiet")
+        return dmc.Group([ui.hint("Guest"), sign_in], gap="xs")
+    button = html.Button("Sign out", type="submit", className="link-button quiet")
+    return html.Form(
+        dmc.Group([ui.hint(name), button], gap="xs"), method="post", action=ui.href("/logout")
     )

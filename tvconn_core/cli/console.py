@@ -3,12 +3,20 @@
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
 
 from rich import progress as bars
 from rich.console import Console
+from typer import Option
 
 from tvconn_core.errors import InputError
 from tvconn_core.progress import Progress
+
+WorkspaceOption = Annotated[
+    Path | None,
+    Option(help="The folder for recordings, results and accounts. Default: your data folder."),
+]
 
 
 @contextmanager

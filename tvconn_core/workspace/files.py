@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 TEMPORARY = ".tmp-"
+PRIVATE, PRIVATE_FOLDER = 0o600, 0o700
 DISK_FULL = "The disk that holds the workspace is full. Free some space, then try again."
 
 _ID = re.compile(r"[0-9a-f]{16}")
@@ -95,5 +96,6 @@ def digest_text(*parts: str) -> str:
 def is_disk_full(error: BaseException) -> bool:
     """Say whether an error means that there was no room to write."""
     if isinstance(error, sqlite3.OperationalError):
-        return "disk" in str(error)
+        # SQLite rolls back by itself, and diskcache's own rollback then fails over the first error.
+        return "disk" in str(error) or bool(error.__context__ and is_disk_full(error.__context__))
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

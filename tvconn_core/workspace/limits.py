@@ -3,15 +3,16 @@
 import psutil
 from pydantic import Field
 
+from tvconn_core.parallel import cores
+from tvconn_core.recording.limits import GIGABYTE
 from tvconn_core.settings import Settings
-from tvconn_core.workspace.jobs.pool import core_count
 
 
 class Limits(Settings):
     """The limits of a workspace while it is served."""
 
     workers: int = Field(
-        default_factory=lambda: min(core_count(), 4),
+        default_factory=lambda: min(cores(), 4),
         ge=1,
         le=256,
         description="Give the number of jobs that may run at once, from 1 to 256.",
@@ -20,7 +21,7 @@ class Limits(Settings):
         24 * 60, gt=0, description="Give the minutes for which a job may run, above 0."
     )
     job_memory: float = Field(
-        default_factory=lambda: round(0.75 * psutil.virtual_memory().total / 1e9, 1),
+        default_factory=lambda: round(0.75 * psutil.virtual_memory().total / GIGABYTE, 1),
         gt=0,
         le=1e6,
         description="Give the GB of memory that a job may use, above 0.",

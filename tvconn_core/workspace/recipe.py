@@ -4,20 +4,21 @@ import json
 from pathlib import Path
 from typing import Self
 
+import xarray as xr
 from pydantic import Field, field_validator
 
 from tvconn_core.errors import InputError, as_input_error
-from tvconn_core.estimators import Estimation, fit
+from tvconn_core.estimators import Estimation, check, fit
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording import Recording
-from tvconn_core.recording.preparation import Preparation, prepare_source
+from tvconn_core.recording.preparation import Preparation, plan, prepare_source
 from tvconn_core.recording.readers import ReadOptions, Source, open_source
 from tvconn_core.settings import Settings
 
 RECIPE_VERSION = 1
 _LARGEST_FILE = 1_000_000
-_PREPARATION_SHARE = 0.1
+_PREPARED, _FITTED = 0.05, 0.92  # the share of the work that is done after each
 
 
 class Recipe(Settings):
@@ -46,9 +47,9 @@ class Recipe(Settings):
     def load(cls, path: str | Path) -> Self:
         """Read a recipe from a JSON file."""
         file = Path(path)
-        with as_input_error(f"The recipe {file} cannot be opened. Check its name.", OSError):
-            with file.open("rb") as stream:
-                content = stream.read(_LARGEST_FILE)
+        missing = f"The recipe {file} cannot be opened. Check its name."
+        with as_input_error(missing, OSError), file.open("rb") as stream:
+            content = stream.read(_LARGEST_FILE)
         with as_input_error(
             f"{file.name} is not a recipe. Give a JSON file saved from a result's Export menu "
             "or by --save-recipe.",
@@ -61,19 +62,27 @@ class Recipe(Settings):
         """Write the recipe as a JSON file."""
         Path(path).write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
+    def check(self, source: Source) -> None:
+        """Raise `InputError`, without reading any samples, if the recipe cannot work on these."""
+        planned = plan(source, self.prepare)
+        check((planned.n_trials, len(planned.channels), planned.n_samples), planned.sfreq, self.fit)
+
     def run(self, path: str | Path, progress: Progress | None = None) -> Model:
         """Read, prepare and fit a file."""
-        return self.run_source(open_source(path, self.read), progress)
+        source = open_source(path, self.read, trusted=True)
+        prepared = prepare_source(source, self.prepare, part(progress, 0, _PREPARED))
+        return self.estimate(prepared, part(progress, _PREPARED, 1))
 
-    def run_source(self, source: Source, progress: Progress | None = None) -> Model:
-        """Prepare and fit a recording that is already open."""
-        prepared = prepare_source(source, self.prepare, part(progress, 0, _PREPARATION_SHARE))
-        return self.estimate(prepared, part(progress, _PREPARATION_SHARE, 1))
+    def run_checked(
+        self, source: Source, progress: Progress | None = None
+    ) -> tuple[Model, xr.Dataset]:
+        """Prepare and fit an open recording, and return the model with its model check."""
+        from tvconn_core.inference.checks import check_model
+
+        prepared = prepare_source(source, self.prepare, part(progress, 0, _PREPARED))
+        model = self.estimate(prepared, part(progress, _PREPARED, _FITTED))
+        return model, check_model(prepared, model)
 
     def estimate(self, prepared: Recording, progress: Progress | None = None) -> Model:
         """Fit a recording that is already prepared."""
-        return fit(
-            prepared,
-            progress=progress,
-            **self.fit.model_dump(exclude_defaults=True) | {"estimator": self.fit.estimator},
-        )
+        return fit(prepared, self.fit, progress=progress)

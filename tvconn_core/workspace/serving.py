@@ -5,6 +5,7 @@ import os
 import re
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
@@ -45,7 +46,13 @@ class Serving(Limits):
     @property
     def accounts(self) -> bool:
         """Whether people sign in. With a proxy in front, loopback no longer means one person."""
-        return self.login or self.classroom or self.proxy
+        named = any(not is_loopback(name) for name in self.host_names)
+        return self.login or self.classroom or self.proxy or named
+
+    @property
+    def host_names(self) -> list[str]:
+        """The names in `allow_host`, as a Host header would give them, without ports."""
+        return [host_name(name) for name in self.allow_host.split(",") if name.strip()]
 
     @classmethod
     def from_environment(cls, **given: Any) -> Self:
@@ -58,6 +65,15 @@ class Serving(Limits):
         """Set this process's variables."""
         for name, value in self.model_dump(exclude_none=True).items():
             os.environ[_variable(name)] = str(value)
+
+
+def host_name(address: str) -> str:
+    """Return the name in "name", "name:port" or a URL; "" if it is none of these."""
+    try:
+        found = urlsplit(address.strip() if "//" in address else f"//{address.strip()}").hostname
+    except ValueError:
+        return ""
+    return (found or "").rstrip(".")
 
 
 def is_loopback(host: str) -> bool:

@@ -1,17 +1,20 @@
 """The recordings and results of a workspace. It knows nothing of users or of the queue."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tvconn_core.model import Model
 from tvconn_core.recording import Recording
 from tvconn_core.workspace.files import digest_text
 from tvconn_core.workspace.memo import Memo
 from tvconn_core.workspace.netcdf import write_dataset, write_recording
-from tvconn_core.workspace.records import RecordingRecord, ResultRecord
+from tvconn_core.workspace.records import Record, RecordingRecord, ResultRecord
 from tvconn_core.workspace.shelf import Shelf
-from tvconn_core.workspace.stored import SIGNALS, TRUTH, StoredRecording, StoredResult
+from tvconn_core.workspace.stored import SIGNALS, TRUTH, Item, StoredRecording, StoredResult
 
 _MEMORY_BYTES = 300_000_000
 
@@ -25,14 +28,30 @@ class Store:
         self.results = Shelf(path / "results", ResultRecord)
         self.memo = Memo(_MEMORY_BYTES)
 
-    def find(self, item: object, *, deleted: bool = False) -> StoredRecording | StoredResult | None:
+    def records(self) -> list[Record]:
+        """Return the records of all recordings and results, those in the bin too."""
+        return [*self.recordings.all(), *self.results.all()]
+
+    def find(self, item: object, *, deleted: bool = False) -> Item | None:
         """Return an item, whoever owns it; one in the bin only if `deleted` is true."""
         record = self.recordings.get(item) or self.results.get(item)
-        if record is None or (record.deleted and not deleted):
-            return None
+        return None if record is None or (record.deleted and not deleted) else self.open(record)
+
+    def open(self, record: Record) -> Item:
+        """Return the item of a record."""
         if isinstance(record, RecordingRecord):
             return StoredRecording(self, record, self.recordings.path / record.id)
+        assert isinstance(record, ResultRecord)
         return StoredResult(self, record, self.results.path / record.id)
+
+    def inputs(self, owner: str, items: Sequence[str]) -> list[Item] | None:
+        """Return the inputs of an owner's job or result, unless one is deleted or unshared."""
+        found = [
+            item
+            for item in map(self.find, items)
+            if item is not None and (item.record.owner == owner or item.record.shared)
+        ]
+        return found if len(found) == len(items) else None
 
     def change(self, item: str, **changes: Any) -> None:
         """Replace some fields of an item's record."""
@@ -66,7 +85,7 @@ def signals_digest(recording: Recording) -> str:
     arrays = (recording.data, recording.gaps, recording.positions)
     facts = ("sfreq", "tmin", "channels", "kinds", "units", "bads", "highpass", "lowpass")
     return digest_text(
-        *(hashlib.sha256(array.tobytes()).hexdigest() for array in arrays),
+        *(hashlib.sha256(np.ascontiguousarray(array).data).hexdigest() for array in arrays),
         repr([recording.data.shape, *(getattr(recording, name) for name in facts)]),
         recording.events.to_csv(),
     )

@@ -39,15 +39,15 @@ class Stored(Generic[R]):
         self.id, self.name, self.notes = record.id, record.name, record.notes
 
     @property
-    def inputs(self) -> list["StoredRecording | StoredResult"]:
-        """What this was made from, in order."""
-        found = [self._store.find(item) for item in self.record.inputs]
-        if None in found:
+    def inputs(self) -> list["Item"]:
+        """What this was made from, in order. Whoever may see an item may see these through it."""
+        found = self._store.inputs(self.record.owner, self.record.inputs)
+        if found is None:
             raise InputError(
-                f"The data behind “{self.name}” have been deleted, so only its stored numbers "
-                "can be shown. Add the recording again and rerun it."
+                f"The data behind “{self.name}” have been deleted or are no longer shared, so only "
+                "its stored numbers can be shown."
             )
-        return [item for item in found if item is not None]
+        return found
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         """Return `make()`, kept in memory under this item and `key`. Do not change the value."""
@@ -121,7 +121,7 @@ class StoredRecording(Stored[RecordingRecord]):
 
 
 class StoredResult(Stored[ResultRecord]):
-    """A finished job. `recipe`, `model`, `prepared` and `truth` are for fits and their offspring."""
+    """A finished job. `recipe`, `model`, `prepared` and `truth` are those of its `fit`."""
 
     @property
     def kind(self) -> str:
@@ -136,7 +136,7 @@ class StoredResult(Stored[ResultRecord]):
     @property
     def url(self) -> str:
         """The page that shows it, without the server's path prefix."""
-        return result_url(self.record)
+        return find_task(self.kind).address(self.id, self.record.inputs, self.record.view)
 
     def dataset(self) -> xr.Dataset:
         """Return what the task returned, with the provenance among its attributes."""
@@ -155,6 +155,8 @@ class StoredResult(Stored[ResultRecord]):
     @property
     def recording(self) -> StoredRecording:
         """The recording that its first input leads to."""
+        if not self.record.inputs:
+            raise InputError(f"“{self.name}” was not made from a recording. Choose another result.")
         parent = self.inputs[0]
         return parent.recording if isinstance(parent, StoredResult) else parent
 
@@ -180,9 +182,7 @@ class StoredResult(Stored[ResultRecord]):
             return None
 
 
-def result_url(record: ResultRecord) -> str:
-    """Return the page that shows a result, without the server's path prefix."""
-    return find_task(record.kind).address(record.id, record.inputs, record.view)
+Item = StoredRecording | StoredResult
 
 
 def _weight(value: object) -> int:

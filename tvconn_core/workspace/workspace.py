@@ -1,30 +1,47 @@
-"""A workspace: the folder that holds everything, and its upkeep."""
+"""A workspace: the folder that holds everything."""
 
 import json
+import shutil
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
-import platformdirs
+from filelock import FileLock
 
-from tvconn_core.errors import InputError
-from tvconn_core.workspace.desk import LOCAL_USER, Desk
-from tvconn_core.workspace.files import TEMPORARY, remove_folder, write_file
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.workspace.access_log import AccessLog
+from tvconn_core.workspace.accounts import Accounts
+from tvconn_core.workspace.desk import Desk
+from tvconn_core.workspace.files import (
+    PRIVATE_FOLDER,
+    digest_text,
+    is_disk_full,
+    new_id,
+    remove_folder,
+    write_file,
+)
 from tvconn_core.workspace.jobs.dispatcher import Dispatcher
+from tvconn_core.workspace.jobs.inline import InlinePool
 from tvconn_core.workspace.jobs.job import Job
 from tvconn_core.workspace.jobs.queue import JobQueue
 from tvconn_core.workspace.limits import Limits
+from tvconn_core.workspace.location import MARKER, identity, workspace_path
 from tvconn_core.workspace.records import FORMAT_VERSION
 from tvconn_core.workspace.server_folder import ServerFolder
 from tvconn_core.workspace.store import Store
+from tvconn_core.workspace.users import LOCAL_USER
 
-_DAY = 86_400.0
-_RESERVE_BYTES = 2_000_000
+# Kept back, and given up when the disk fills, so that a failure can still be recorded.
+_RESERVE_BYTES = 2**21
 
 
 class Workspace:
-    """Recordings, results and jobs in one folder, which is made if it does not exist."""
+    """Recordings, results, jobs and accounts in one folder, which is made if it does not exist.
+
+    It knows no owners' rights: whatever acts for a user goes through `desk`.
+    """
 
     def __init__(
         self,
@@ -32,52 +49,119 @@ class Workspace:
         limits: Limits | None = None,
         data_folder: Path | None = None,
     ) -> None:
-        self.path = Path(path or platformdirs.user_data_dir("tvconn", appauthor=False)).resolve()
+        self.path = workspace_path(path)
         self.limits = limits or Limits()
-        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        for name in ("recordings", "results", "work", "incoming"):
-            (self.path / name).mkdir(exist_ok=True)
-        if not (self.path / "workspace.json").exists():
-            write_file(
-                self.path / "workspace.json", json.dumps({"format": FORMAT_VERSION}).encode()
-            )
+        try:
+            self._create()
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be used as the workspace: {error.strerror}. Choose a folder "
+                "that you may write in, with --workspace."
+            ) from error
+        self.id = identity(self.path)
         self.server_folder = ServerFolder(data_folder) if data_folder else None
         self.store = Store(self.path)
-        self.queue = JobQueue(self.path / "queue")
-        self.wake = threading.Event()
+        self.queue = self._open_queue()
+        self.accounts = Accounts(self.path)
+        self.log = AccessLog(self.path / "logs" / "access.log")
+        self.wake = threading.Event()  # tells the dispatcher that there is news
 
-    def desk(self, user: str = LOCAL_USER) -> Desk:
-        """Return one user's view."""
-        return Desk(self, user)
+    @classmethod
+    def existing(cls, path: str | Path | None) -> Self:
+        """Open a workspace, and make none if the name is wrong."""
+        identity(workspace_path(path))
+        return cls(path)
+
+    def desk(self, user: str = LOCAL_USER, address: str | None = None) -> Desk:
+        """Return one user's view. `address` is where they ask from, for the access log."""
+        return Desk(self, user, address)
 
     def dispatcher(self, broker: str | None = None) -> Dispatcher:
         """Return a context in which the queue runs: on local workers, or on a broker's."""
-        return Dispatcher(self)
+        if broker is None:
+            return Dispatcher(self)
+        from tvconn_core.workspace.jobs.broker import Broker
+        from tvconn_core.workspace.jobs.celery_pool import CeleryPool
+
+        return Dispatcher(self, CeleryPool(Broker(broker, self.id)))
 
     def run_queued(self) -> None:
         """Run every queued job in this process, one step at a time: for scripts and tests."""
-        from tvconn_core.workspace.jobs.inline import InlinePool
-
         with Dispatcher(self, InlinePool(self.store, self.wake.set)):
             while self.queue.active():
                 time.sleep(0.02)
 
+    def incoming(self, user: str) -> Path:
+        """Return the folder in which a user's uploads arrive."""
+        return self.path / "incoming" / digest_text(user)[:16]
+
     def erase(self, item: str) -> None:
-        """Remove an item for good, with the jobs that made or used it."""
-        for owner in self.queue.owners():
-            for job in self.queue.owned(owner):
-                if item == job.result or item in job.inputs:
-                    self.forget_job(job)
+        """Remove an item for good, and the records of finished jobs that made or used it."""
         self.store.remove(item)
+        for job in self.queue.all():
+            if item == job.result or (item in job.inputs and job.state == "done"):
+                self.forget_job(job)
+            elif item in job.inputs:
+                self._orphan(job.id)
+
+    def hand_over(self, user: str, heir: str | None) -> int:
+        """Give all of a user's items to another owner, or erase them. Return their number."""
+        for job in self.queue.owned(user):
+            self.forget_job(job)
+        remove_folder(self.incoming(user))
+        items = [record.id for record in self.store.records() if record.owner == user]
+        for item in items:
+            if heir is None:
+                self.erase(item)
+            else:
+                self.store.change(item, owner=heir)
+            self.log.write(user, "erase" if heir is None else "hand over", item=item, to=heir)
+        return len(items)
 
     def forget_job(self, job: Job) -> None:
         """Remove a job's record and its parts."""
         self.queue.remove(job)
         remove_folder(self.store.scratch(job.id))
 
+    def keep_reserve(self) -> None:
+        """Set the reserve aside, if there is ample room."""
+        reserve = self.path / "reserve"
+        if not reserve.exists() and shutil.disk_usage(self.path).free > 4 * _RESERVE_BYTES:
+            with suppress(OSError):
+                write_file(reserve, bytes(_RESERVE_BYTES))
+
     def spend_reserve(self) -> None:
-        """Free the room kept back for recording that the disk is full."""
+        """Free the reserve."""
         (self.path / "reserve").unlink(missing_ok=True)
 
-    def tidy(self) -> None:
-        """Empty the bin of what is old, and remove what interrupted work left behind."""
+    def _orphan(self, job_id: str) -> None:
+        """Fail a job whose input is gone, and keep nothing of it that tells of the data."""
+        with self.queue.editing(job_id) as job:
+            if job is not None:
+                job.name, job.summary, job.params, job.view = "Deleted data", "", {}, {}
+                job.failed_parts = {}
+                job.end("failed", "The data of this job have been deleted.")
+        remove_folder(self.store.scratch(job_id))
+
+    def _create(self) -> None:
+        self.path.mkdir(mode=PRIVATE_FOLDER, parents=True, exist_ok=True)
+        with FileLock(self.path / "workspace.lock"):
+            if not (self.path / MARKER).exists():
+                marker = {"format": FORMAT_VERSION, "id": new_id()}
+                write_file(self.path / MARKER, json.dumps(marker).encode())
+        identity(self.path)
+        # The folder itself may be one that others can enter.
+        for name in ("recordings", "results", "work", "incoming", "queue", "logs", "tmp"):
+            (self.path / name).mkdir(mode=PRIVATE_FOLDER, exist_ok=True)
+
+    def _open_queue(self) -> JobQueue:
+        try:
+            return JobQueue(self.path / "queue")
+        except Exception as error:
+            if not is_disk_full(error):
+                raise
+        self.spend_reserve()
+        with as_input_error(
+            f"The disk that holds {self.path} is full. Free some space.", Exception
+        ):
+            return JobQueue(self.path / "queue")

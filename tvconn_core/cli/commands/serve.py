@@ -2,18 +2,25 @@
 
 import importlib
 import logging
+import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import webbrowser
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 import tvconn_core
+from tvconn_core.cli.console import WorkspaceOption
 from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import MAX_UPLOAD_BYTES
+from tvconn_core.workspace.accounts import Accounts
+from tvconn_core.workspace.location import workspace_path
 from tvconn_core.workspace.serving import Serving, is_loopback
 
 _DEFAULT_PORT = 8050
@@ -27,10 +34,7 @@ def command(
     host: Annotated[
         str, Option(help="The address to listen on. Any but this computer's requires sign-in.")
     ] = "127.0.0.1",
-    workspace: Annotated[
-        Path | None,
-        Option(help="The folder for recordings and results. Default: your data folder."),
-    ] = None,
+    workspace: WorkspaceOption = None,
     browser: Annotated[bool, Option(help="Open the dashboard in a browser.")] = True,
     login: Annotated[bool | None, Option(help="Require sign-in. See `tvconn user`.")] = None,
     classroom: Annotated[
@@ -74,18 +78,34 @@ def command(
         job_memory=job_memory,
         broker=broker,
     )
+    _check_sign_in(serving, host, refused=login is False)
     listener = _listen(host, port)
     serving.export()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     application = _web_application()
     site = application.extensions["tvconn"]
     site.start_workers()
+    _keep_temporary_files(site.workspace.path)
     address = _address(host, listener.getsockname()[1], serving.prefix)
     print(f"tvconn is at {address}\nIts workspace is {site.workspace.path}", flush=True)
     print("Press Ctrl+C to stop.", flush=True)
     if browser and is_loopback(host):
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     _run(application, listener, serving)
+
+
+def _check_sign_in(serving: Serving, host: str, *, refused: bool) -> None:
+    if refused and (serving.accounts or not is_loopback(host)):
+        raise InputError(
+            "Other computers could reach this server, so it cannot run without sign-in. Leave out "
+            "--no-login, and make accounts with `tvconn user add NAME`."
+        )
+    folder = workspace_path(serving.workspace)
+    if serving.accounts and not serving.classroom and not Accounts(folder).all():
+        raise InputError(
+            "This server requires sign-in, and its workspace has no account yet. Make one with "
+            f"`tvconn user add NAME --workspace {folder}`, or let guests in with --classroom."
+        )
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
@@ -114,17 +134,32 @@ def _web_application() -> Any:
     return importlib.import_module("app").server
 
 
+def _keep_temporary_files(workspace: Path) -> None:
+    """Uploads and unpacked samples stay in the workspace, which is private and gets tidied."""
+    folder = workspace / "tmp" / str(os.getpid())
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        tempfile.tempdir = str(folder)
+
+
 def _run(application: Any, listener: socket.socket, serving: Serving) -> None:
     import waitress
 
     # Waitress stops cleanly on SystemExit; the workers then stop, and their jobs go back in line.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    trust: dict[str, Any] = {
+        "trusted_proxy": "::1" if listener.family == socket.AF_INET6 else "127.0.0.1",
+        "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
+    }
     waitress.create_server(
         application,
         sockets=[listener],
         threads=_THREADS,
         ident="tvconn",
-        max_request_body_size=2**40,
+        max_request_body_size=MAX_UPLOAD_BYTES + 2**20,
         connection_limit=500,
+        # Answers wait in memory, not in files, so the pages work on a full disk.
+        outbuf_overflow=64 * 2**20,
+        **(trust if serving.proxy else {}),
     ).run()

@@ -3,17 +3,18 @@
 import logging
 import threading
 import time
-from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
+from tvconn_core.recording.limits import GIGABYTE
 from tvconn_core.workspace.files import DISK_FULL, is_disk_full, remove_folder
 from tvconn_core.workspace.jobs.job import FINAL, Job, Report, Step
 from tvconn_core.workspace.jobs.pace import Pace
 from tvconn_core.workspace.jobs.pool import LocalPool, Pool
 from tvconn_core.workspace.jobs.steps import part_file, publish
+from tvconn_core.workspace.upkeep import tidy
 
 if TYPE_CHECKING:
     from tvconn_core.workspace.workspace import Workspace
@@ -27,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class Dispatcher:
-    """Runs a workspace's queue in a thread. Of several on one workspace, one works and the rest wait.
+    """Runs a workspace's queue in a thread. Of several, one works and the rest wait.
 
     Each turn of the loop starts from the saved records, and a step's worker is released only once
     its end is saved. So a turn that fails, or a process that is killed, loses nothing.
@@ -39,6 +40,7 @@ class Dispatcher:
         self._pool = pool or LocalPool(workspace.path, workspace.limits.workers, self._wake.set)
         self._running: dict[tuple[str, int], Step] = {}
         self._paces: dict[str, Pace] = {}
+        self.has_workers = True
         self._stopping = False
         self._tidied = -_TIDY_SECONDS
         self._thread = threading.Thread(target=self._loop, name="dispatcher", daemon=True)
@@ -67,6 +69,7 @@ class Dispatcher:
             except Timeout:
                 pass
             except Exception as error:
+                self.has_workers = bool(self._running)
                 if is_disk_full(error):
                     self._workspace.spend_reserve()
                 if repr(error) != fault:
@@ -92,13 +95,19 @@ class Dispatcher:
                         self._lose(job, job.steps_left()[0], "server")
 
     def _turn(self) -> None:
-        for job_id in {job_id for job_id, _ in self._running}:
-            self._follow(job_id)
-        while not self._stopping and len(self._running) < self._pool.slots() and self._start_next():
-            pass
         if time.monotonic() - self._tidied > _TIDY_SECONDS:
             self._tidied = time.monotonic()
-            self._workspace.tidy()
+            tidy(self._workspace)
+            self._workspace.keep_reserve()
+        for job_id in {job_id for job_id, _ in self._running}:
+            self._follow(job_id)
+        while not self._stopping and self._has_free_slot() and self._start_next():
+            pass
+
+    def _has_free_slot(self) -> bool:
+        free = self._pool.free_slots()
+        self.has_workers = bool(free or self._running)
+        return free > 0
 
     def _follow(self, job_id: str) -> None:
         """Save what a job's workers report, and release those that are no longer needed."""
@@ -126,6 +135,8 @@ class Dispatcher:
         if not job.active:
             return
         pace.update(job, {step.index: r.progress for step, r in reports if r.state == "running"})
+        if all(report.state == "lost" for _, report in reports):
+            job.state, job.seconds_left = "queued", None
         limit = self._workspace.limits.job_minutes
         if job.seconds > 60 * limit:
             job.end(
@@ -138,6 +149,8 @@ class Dispatcher:
         if report.state == "lost":
             self._lose(job, step.index, "worker")
         elif report.state == "failed":
+            if report.error == DISK_FULL:
+                self._workspace.spend_reserve()
             self._fail(job, step.index, report.error)
         elif step.index != FINAL:
             job.done_parts.add(step.index)
@@ -169,17 +182,16 @@ class Dispatcher:
         """Start the step whose turn it is. Return whether there was one."""
         jobs = self._queue.active()
         waiting = {job.id: self._waiting_steps(job) for job in jobs}
-        busy = Counter(step.job.owner for step in self._running.values())
+        busy = [step.job.owner for step in self._running.values()]
         line = self._queue.in_turn((job for job in jobs if waiting[job.id]), busy)
         if not line:
             return False
         with self._queue.editing(line[0].id) as job:
             if job is None or not job.active or not self._begin(job):
                 return True
-        memory = round(self._workspace.limits.job_memory * 1e9)
+        memory = round(self._workspace.limits.job_memory * GIGABYTE)
         step = Step(job=job, index=self._waiting_steps(job)[0], memory_bytes=memory)
-        demand = len(self._running) + sum(map(len, waiting.values()))
-        self._pool.start(step, together=max(1, min(demand, self._pool.slots())))
+        self._pool.start(step, waiting=sum(map(len, waiting.values())))
         self._running[job.id, step.index] = step
         self._paces.setdefault(job.id, Pace()).resume()
         return True

@@ -13,20 +13,20 @@ class InlinePool:
 
     def __init__(self, store: Store, on_end: Callable[[], None]) -> None:
         self._store, self._on_end = store, on_end
-        self._report = Report()
+        self._report: Report | None = None
 
-    def slots(self) -> int:
-        return 1
+    def free_slots(self) -> int:
+        return 0 if self._report else 1
 
-    def start(self, step: Step, together: int) -> None:
+    def start(self, step: Step, waiting: int) -> None:
         self._report = run_step(self._store, step, silent)
         self._on_end()
 
     def poll(self, step: Step) -> Report:
-        return self._report
+        return self._report or Report()
 
     def release(self, step: Step) -> None:
-        """There is no worker to free."""
+        self._report = None
 
     def close(self) -> None:
         """There is nothing to stop."""

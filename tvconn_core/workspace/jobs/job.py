@@ -87,7 +87,7 @@ class Step(BaseModel):
 
 
 class Report(BaseModel):
-    """A worker's word on a step. "lost" means that the worker vanished, not that the step is bad."""
+    """A worker's word on a step. "lost" means that the worker vanished."""
 
     state: Literal["running", "done", "failed", "lost"] = "running"
     progress: float = 0.0

@@ -13,17 +13,21 @@ from typing import Protocol
 import psutil
 
 import tvconn_core
+from tvconn_core.parallel import cores
+from tvconn_core.recording.limits import GIGABYTE
 from tvconn_core.workspace.jobs.job import Report, Step
+
+_IDLE_BYTES = 600_000_000
 
 
 class Pool(Protocol):
     """Where the dispatcher has steps run."""
 
-    def slots(self) -> int:
-        """Return how many steps can run at once."""
+    def free_slots(self) -> int:
+        """Return how many more steps could start now."""
 
-    def start(self, step: Step, together: int) -> None:
-        """Begin a step, which shares the machine with `together` - 1 others."""
+    def start(self, step: Step, waiting: int) -> None:
+        """Begin a step. `waiting` counts it and the other steps that want a worker."""
 
     def poll(self, step: Step) -> Report:
         """Return the latest word on a step."""
@@ -35,17 +39,10 @@ class Pool(Protocol):
         """Stop everything."""
 
 
-def core_count() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class WorkerProcess:
     """One worker, watched from outside, so that it can be stopped wherever it is."""
 
-    def __init__(self, workspace: Path, on_end: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, workspace: Path, on_end: Callable[[], None]) -> None:
         root = str(Path(tvconn_core.__file__).parent.parent)
         search = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), root)))
         self._process = subprocess.Popen(
@@ -88,11 +85,11 @@ class WorkerProcess:
             return report
         if not listening:
             return Report(state="lost")
-        if self._memory() > step.memory_bytes:
+        if self.memory() > step.memory_bytes:
             self.kill()
             self._report = Report(
                 state="failed",
-                error=f"The job passed its memory limit of {step.memory_bytes / 1e9:.3g} GB. "
+                error=f"The job passed its memory limit of {step.memory_bytes / GIGABYTE:.3g} GB. "
                 "Choose fewer channels, a lower order or less time, or raise --job-memory.",
             )
         return self._report
@@ -106,7 +103,8 @@ class WorkerProcess:
             with suppress(OSError):
                 pipe.close()
 
-    def _memory(self) -> int:
+    def memory(self) -> int:
+        """Return the bytes that it holds."""
         try:
             process = psutil.Process(self._process.pid)
             # On Windows, a virtual environment's interpreter is a launcher with a child.
@@ -127,27 +125,31 @@ class WorkerProcess:
 class LocalPool:
     """A bounded number of worker processes, started when first needed and then kept."""
 
-    def __init__(self, workspace: Path, size: int, on_end: Callable[[], None]) -> None:
+    def __init__(
+        self, workspace: Path, size: int, on_end: Callable[[], None] = lambda: None
+    ) -> None:
         self._workspace, self._size, self._on_end = workspace, size, on_end
         self._idle: list[WorkerProcess] = []
         self._busy: dict[str, WorkerProcess] = {}
 
-    def slots(self) -> int:
-        return self._size
+    def free_slots(self) -> int:
+        return self._size - len(self._busy)
 
-    def start(self, step: Step, together: int) -> None:
+    def start(self, step: Step, waiting: int) -> None:
+        together = min(self._size, len(self._busy) + waiting)
         while self._idle and not self._idle[-1].alive:
             self._idle.pop().kill()
         worker = self._idle.pop() if self._idle else WorkerProcess(self._workspace, self._on_end)
         self._busy[step.token] = worker
-        worker.start(step, threads=max(1, core_count() // together))
+        worker.start(step, threads=max(1, cores() // together))
 
     def poll(self, step: Step) -> Report:
         return self._busy[step.token].poll(step)
 
     def release(self, step: Step) -> None:
         worker = self._busy.pop(step.token)
-        if worker.idle:
+        # Memory that a large job leaves behind would count against the next one.
+        if worker.idle and worker.memory() < min(_IDLE_BYTES, 0.8 * step.memory_bytes):
             self._idle.append(worker)
         else:
             worker.kill()

@@ -1,37 +1,42 @@
 """The durable record of jobs, and the order in which they take their turn."""
 
 import json
+import logging
+import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import diskcache
 
 from tvconn_core.workspace.files import is_id
 from tvconn_core.workspace.jobs.job import Job
+from tvconn_core.workspace.users import party
+
+_log = logging.getLogger(__name__)
 
 
 class JobQueue:
     """Jobs as JSON text in a diskcache that never evicts, with an index of the active ones."""
 
     def __init__(self, path: Path) -> None:
-        self._cache = diskcache.Cache(
-            str(path),
-            eviction_policy="none",
-            disk_min_file_size=2**30,
-            # Mapped pages crash a process when the disk is full; plain writes give an error.
-            sqlite_mmap_size=0,
-            # A deleted job's names are overwritten, and no write-ahead log keeps a copy.
-            sqlite_secure_delete=1,
-            sqlite_journal_mode="truncate",
-            sqlite_synchronous=2,
-        )
+        try:
+            self._cache = _open(path)
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError:
+            _log.warning("The queue in %s is damaged, and starts empty. Results are safe.", path)
+            for file in path.glob(f"{diskcache.core.DBNAME}*"):
+                file.unlink()
+            self._cache = _open(path)
 
-    def transaction(self) -> "diskcache.Cache":
-        """Return a context in which several changes happen together."""
-        return self._cache.transact(retry=True)
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Make the enclosed changes together, or not at all."""
+        with self._cache.transact(retry=True):
+            yield
 
     def get(self, job: object) -> Job | None:
         """Return a job, whoever owns it."""
@@ -46,9 +51,10 @@ class JobQueue:
         """Return one user's jobs, oldest first."""
         return self._jobs(f"owner/{owner}")
 
-    def owners(self) -> list[str]:
-        """Return everyone who has a job."""
-        return [key.removeprefix("owner/") for key in self._cache if key.startswith("owner/")]
+    def all(self) -> list[Job]:
+        """Return every job."""
+        indexes = [key for key in self._cache if key.startswith("owner/")]
+        return [job for index in indexes for job in self._jobs(index)]
 
     def put(self, job: Job) -> None:
         """Add a job, or save its changes."""
@@ -75,30 +81,41 @@ class JobQueue:
 
     def served(self, owner: str) -> None:
         """Note that a user has just been given a worker."""
-        self._cache.set(f"served/{owner}", time.time(), retry=True)
+        self._cache.set(f"served/{party(owner)}", time.time(), retry=True)
 
-    def in_turn(self, waiting: Iterable[Job], busy: Counter[str]) -> list[Job]:
+    def in_turn(self, waiting: Iterable[Job], busy: Iterable[str]) -> list[Job]:
         """Return waiting jobs in the order that they get a worker.
 
-        Users take turns: first whoever holds the fewest workers (`busy`), then whoever was served
-        longest ago. One user's jobs keep their order.
+        Users take turns: first whoever holds the fewest workers, then whoever was served longest
+        ago. One user's jobs keep their order. `busy` names the owner of each running step.
         """
-        ahead = Counter(busy)
+        ahead = Counter(map(party, busy))
         served: dict[str, float] = {}
         ranked = []
         for job in sorted(waiting, key=lambda job: job.submitted):
-            if job.owner not in served:
-                served[job.owner] = self._cache.get(f"served/{job.owner}", 0.0, retry=True)
-            ranked.append(((ahead[job.owner], served[job.owner], job.submitted), job))
-            ahead[job.owner] += 1
+            who = party(job.owner)
+            if who not in served:
+                served[who] = self._cache.get(f"served/{who}", 0.0, retry=True)
+            ranked.append(((ahead[who], served[who], job.submitted), job))
+            ahead[who] += 1
         return [job for _, job in sorted(ranked, key=lambda pair: pair[0])]
 
     def positions(self) -> dict[str, int]:
         """Return each queued job's place in the line, from 1."""
         jobs = self.active()
-        busy = Counter(job.owner for job in jobs if job.state == "running")
+        busy = [job.owner for job in jobs if job.state == "running"]
         line = self.in_turn((job for job in jobs if job.state == "queued"), busy)
         return {job.id: place for place, job in enumerate(line, start=1)}
+
+    def copy_to(self, folder: Path) -> None:
+        """Copy the queue as it is at one moment, even while it is in use."""
+        folder.mkdir()
+        here, there = (Path(p, diskcache.core.DBNAME) for p in (self._cache.directory, folder))
+        with (
+            closing(sqlite3.connect(here, 60)) as source,
+            closing(sqlite3.connect(there)) as target,
+        ):
+            source.backup(target)
 
     def _ids(self, index: str) -> list[str]:
         return json.loads(self._cache.get(index, "[]", retry=True))
@@ -110,4 +127,21 @@ class JobQueue:
         ids = self._ids(index)
         if listed != (job in ids):
             ids = [*ids, job] if listed else [other for other in ids if other != job]
-            self._cache.set(index, json.dumps(ids))
+            if ids:
+                self._cache.set(index, json.dumps(ids))
+            else:
+                self._cache.delete(index)
+
+
+def _open(path: Path) -> diskcache.Cache:
+    return diskcache.Cache(
+        str(path),
+        eviction_policy="none",
+        disk_min_file_size=2**30,
+        # Mapped pages crash a process when the disk is full; plain writes give an error.
+        sqlite_mmap_size=0,
+        # A deleted job's names are overwritten, and no write-ahead log keeps a copy.
+        sqlite_secure_delete=1,
+        sqlite_journal_mode="truncate",
+        sqlite_synchronous=2,
+    )

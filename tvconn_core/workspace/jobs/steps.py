@@ -76,9 +76,8 @@ def provenance(kind: str, params_json: str, data_hash: str) -> dict[str, Any]:
 
 def _run(store: Store, step: Step, progress: Progress) -> None:
     job, task, began = step.job, find_task(step.job.kind), time.monotonic()
-    inputs = [item for item in map(store.find, job.inputs) if item is not None]
-    if len(inputs) < len(job.inputs):
-        raise InputError("The data of this job have been deleted. Add them again, and run anew.")
+    if (inputs := store.inputs(job.owner, job.inputs)) is None:
+        raise InputError("The data of this job have been deleted, or are no longer shared.")
     scratch = store.scratch(job.id)
     parts = {index: part_file(scratch, index) for index in job.done_parts}
     work = Work(task.params.parse(job.params), inputs, progress, parts, job.failed_parts)

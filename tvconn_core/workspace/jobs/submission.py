@@ -1,7 +1,7 @@
 """From a user's request to a job in the queue, or to the result that already answers it."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tvconn_core.errors import InputError
@@ -11,18 +11,22 @@ from tvconn_core.workspace.files import digest_text
 from tvconn_core.workspace.jobs.job import Job
 from tvconn_core.workspace.records import ResultRecord
 from tvconn_core.workspace.store import Store
-from tvconn_core.workspace.stored import StoredRecording, StoredResult
+from tvconn_core.workspace.stored import Item, StoredRecording
 from tvconn_core.workspace.tasks import find_task
+from tvconn_core.workspace.usage import check_room
+from tvconn_core.workspace.users import is_guest, party
 from tvconn_core.workspace.work import Work
 
 if TYPE_CHECKING:
     from tvconn_core.workspace.workspace import Workspace
 
+_GUEST_JOBS = 3
+
 
 def plan_job(
     owner: str,
     kind: str,
-    inputs: Sequence[StoredRecording | StoredResult],
+    inputs: Sequence[Item],
     params: Settings | Mapping[str, Any],
     name: str | None,
 ) -> Job:
@@ -44,7 +48,7 @@ def plan_job(
     )
 
 
-def enqueue(workspace: "Workspace", job: Job, check_room: Callable[[], None]) -> Job:
+def enqueue(workspace: "Workspace", job: Job) -> Job:
     """Queue a job, unless its owner has the same work stored or under way.
 
     Other users' work is never reused: a quick answer would tell that they hold the same data.
@@ -54,17 +58,22 @@ def enqueue(workspace: "Workspace", job: Job, check_room: Callable[[], None]) ->
         job.result, job.inputs, job.reused = stored.id, stored.inputs, True
         job.end("done")
         queue.put(job)
+        if job.view:
+            workspace.store.change(stored.id, view=job.view)
         return job
-    check_room()
+    check_room(workspace, job.owner, 0)
     with queue.transaction():
-        waiting = [other for other in queue.active() if other.owner == job.owner]
-        for other in waiting:
+        alike = [other for other in queue.active() if party(other.owner) == party(job.owner)]
+        own = [other for other in alike if other.owner == job.owner]
+        for other in own:
             if other.digest == job.digest and other.inputs == job.inputs:
                 return other
-        if len(waiting) >= workspace.limits.queued_jobs:
+        if len(alike) >= workspace.limits.queued_jobs or (
+            is_guest(job.owner) and len(own) >= _GUEST_JOBS
+        ):
             raise InputError(
-                f"You have {len(waiting)} jobs in the queue, which is the limit. Wait for one to "
-                "finish, or cancel some on the Jobs page."
+                f"You have {len(own)} jobs in the queue, and it takes no more for now. Wait for "
+                "one to finish, or cancel some on the Jobs page."
             )
         queue.put(job)
     workspace.wake.set()
@@ -87,6 +96,6 @@ def _stored_twin(store: Store, job: Job) -> ResultRecord | None:
     return None
 
 
-def _default_name(inputs: Sequence[StoredRecording | StoredResult]) -> str:
+def _default_name(inputs: Sequence[Item]) -> str:
     names = list(dict.fromkeys(item.name for item in inputs))
     return " and ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more"

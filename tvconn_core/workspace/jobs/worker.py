@@ -9,6 +9,7 @@ import os
 import queue
 import signal
 import sys
+import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -46,8 +47,7 @@ def _listen(orders: "queue.SimpleQueue[bytes]") -> None:
 def _serve(workspace: Path, orders: "queue.SimpleQueue[bytes]", reports: TextIO) -> None:
     # Imported at low priority, and before the listener starts: on Windows a thread that waits
     # on stdin blocks the loading of libraries.
-    from threadpoolctl import threadpool_limits
-
+    from tvconn_core.parallel import limit_cores
     from tvconn_core.workspace.jobs.job import Report, Step
     from tvconn_core.workspace.jobs.steps import run_step
     from tvconn_core.workspace.store import Store
@@ -68,8 +68,9 @@ def _serve(workspace: Path, orders: "queue.SimpleQueue[bytes]", reports: TextIO)
         if step.job.id != last_job:
             # One job's cached data must not count against the next job's memory limit.
             store, last_job = Store(workspace), step.job.id
-        os.environ["TVCONN_THREADS"] = str(order["threads"])
-        with threadpool_limits(order["threads"]):
+        # Samples that a reader unpacks go where they are removed with the job, even after a kill.
+        tempfile.tempdir = str(store.scratch(step.job.id))
+        with limit_cores(order["threads"]):
             report = run_step(store, step, progress)
         print(report.model_dump_json(), file=reports)
 

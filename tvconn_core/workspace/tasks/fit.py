@@ -1,4 +1,4 @@
-"""Prepare one recording and fit a time-varying model to it."""
+"""Prepare one recording, fit a time-varying model to it, and check the model."""
 
 import xarray as xr
 
@@ -9,21 +9,34 @@ from tvconn_core.workspace.work import Work
 
 def _settle(work: Work[Recipe]) -> Recipe:
     # The recipe must hold the recording's saved corrections, to give the same numbers elsewhere.
-    return work.params.changed(read=work.recording.options(work.params.read))
+    recipe = work.params.changed(read=work.recording.options(work.params.read))
+    recipe.check(work.recording.source(recipe.read))
+    return recipe
 
 
 def _run(work: Work[Recipe]) -> xr.Dataset:
-    source = work.recording.source(work.params.read)
-    return work.params.run_source(source, work.progress).to_dataset()
+    model, checks = work.params.run_checked(work.recording.source(work.params.read), work.progress)
+    return xr.merge([model.to_dataset(), checks], combine_attrs="drop_conflicts")
 
 
 def _summary(recipe: Recipe) -> str:
     settings = recipe.fit.model_dump(exclude_defaults=True, exclude={"estimator"})
-    words = [recipe.fit.estimator, *(f"{name} {value}" for name, value in settings.items())]
+    words = [recipe.fit.estimator]
+    words += [
+        name
+        if value is True
+        else f"{name} {value:g}"
+        if type(value) is float
+        else f"{name} {value}"
+        for name, value in settings.items()
+        if name in recipe.fit.in_use()
+    ]
     if recipe.prepare.channels:
         words.append(f"{len(recipe.prepare.channels)} channels")
+    if recipe.prepare.span:
+        words.append("{:g} to {:g} s".format(*recipe.prepare.span))
     if recipe.prepare.events:
-        words.append("around " + " ".join(recipe.prepare.events))
+        words.append("around " + " or ".join(recipe.prepare.events))
     return ", ".join(words)
 
 

@@ -1,0 +1,125 @@
+"""`tvconn run`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+from tvconn_core.cli.console import print_warnings, progress_bar
+from tvconn_core.cli.options import RecipeFlags, comma_list, recipe_options
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.inference.checks import Verdict
+from tvconn_core.measures import MEASURES
+from tvconn_core.measures.bands import checked_bands
+from tvconn_core.measures.request import Request
+from tvconn_core.progress import part
+from tvconn_core.recording.preparation import plan
+from tvconn_core.workspace.exports import check_output, write_measure
+from tvconn_core.workspace.files import digest_files
+from tvconn_core.workspace.jobs.steps import provenance
+
+_FITTED = 0.8
+_MOST_FREQUENCIES = 100_000
+
+
+@recipe_options()
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    output: Annotated[
+        Path,
+        Option("--output", "-o", help="Where to write: .nc for netCDF, .csv for a tidy table."),
+    ],
+    flags: RecipeFlags,
+    measure: Annotated[str, Option(help=f"One of {', '.join(MEASURES)}.")] = "gpdc",
+    freqs: Annotated[
+        str | None,
+        Option(help="Frequencies in Hz: a list as 8,10,12, or a range as 1:40 or 1:40:0.5."),
+    ] = None,
+    bands: Annotated[
+        str | None, Option(help="Write band averages instead, as alpha,beta or mu=8-12.")
+    ] = None,
+    squared: Annotated[bool, Option("--squared", help="Square the magnitudes.")] = False,
+    save_recipe: Annotated[Path | None, Option(help="Also write the recipe to this file.")] = None,
+) -> None:
+    """Fit a recording, and write a connectivity measure over time and frequency."""
+    _check_outputs(output, save_recipe, file)
+    source, recipe = flags.open(file)
+    recipe.check(source)
+    sfreq = plan(source, recipe.prepare).sfreq
+    hertz, ranges = parse_freqs(freqs), parse_bands(bands, sfreq)
+    # A mistake in these must not come to light only after the fit.
+    if hertz is not None and ranges is not None:
+        raise InputError("Give --freqs or --bands, not both.")
+    if ranges is None:
+        Request.at(measure, hertz, sfreq, squared)
+    else:
+        Request.within(measure, ranges, sfreq, squared)
+    with progress_bar("Fitting") as progress:
+        model, checks = recipe.run_checked(source, part(progress, 0, _FITTED))
+        attrs = provenance("fit", recipe.model_dump_json(), digest_files([file.expanduser()]))
+        notes = write_measure(
+            output,
+            model,
+            measure,
+            hertz,
+            ranges,
+            squared=squared,
+            attrs=attrs | checks.attrs,
+            progress=part(progress, _FITTED, 1),
+        )
+    if save_recipe:
+        recipe.save(save_recipe)
+    print_warnings([*source.warnings, *model.warnings, *notes])
+    print(Verdict.of(checks), file=sys.stderr)
+    settings = ", ".join(f"{name} {value}" for name, value in model.settings.items())
+    print(f"Wrote {measure} of {len(model.channels)} channels to {output} ({settings}).")
+
+
+def parse_freqs(text: str | None) -> list[float] | None:
+    """Read "8,10,12", "1:40" or "1:40:0.5". A range includes its end."""
+    if text is None:
+        return None
+    with as_input_error(
+        f"--freqs cannot be {text!r}. Give a list as 8,10,12, or a range as 1:40 or 1:40:0.5, of "
+        f"at most {_MOST_FREQUENCIES:,} frequencies.",
+        ValueError,
+        ArithmeticError,
+    ):
+        if ":" not in text:
+            return [float(number) for number in text.split(",")]
+        low, high, step = map(float, (text if text.count(":") > 1 else f"{text}:1").split(":"))
+        count = math.floor((high - low) / step + 1e-9) + 1
+        if step <= 0 or not 0 < count <= _MOST_FREQUENCIES:
+            raise ValueError(count)
+        return np.round(low + step * np.arange(count), 9).tolist()
+
+
+def parse_bands(text: str | None, sfreq: float) -> dict[str, tuple[float, float]] | None:
+    """Read "alpha,beta,mu=8-12"."""
+    if text is None:
+        return None
+    bands: dict[str, tuple[float, float]] = {}
+    for entry in comma_list(text):
+        name, own, edges = entry.partition("=")
+        if not own:
+            bands |= checked_bands([name], sfreq)
+            continue
+        with as_input_error(f"The band {entry!r} should look like mu=8-12.", ValueError):
+            low, high = map(float, edges.split("-"))
+        bands[name] = (low, high)
+    return bands
+
+
+def _check_outputs(output: Path, recipe: Path | None, recording: Path) -> None:
+    paths = [check_output(output), recording.expanduser(), *([recipe] if recipe else [])]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(
+            "The output would overwrite the recording or the recipe. Name another file."
+        )
+    if recipe and (recipe.is_dir() or not recipe.parent.is_dir()):
+        raise InputError(
+            f"The recipe cannot be saved as {recipe}. Name a file in an existing folder."
+        )

@@ -1,0 +1,110 @@
+"""What a server and its remote workers say to each other through Redis.
+
+Every key is a lease that its writer renews. So when a worker dies its steps are seen to be lost,
+when a server dies its steps stop, and nothing about a recording stays in Redis.
+"""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.version import __version__
+from tvconn_core.workspace.jobs.job import Report, Step
+
+try:
+    import celery
+    import redis
+except ImportError:
+    raise InputError("--broker needs Celery. Run: pip install 'tvconn[celery]'") from None
+
+BrokerError = redis.RedisError
+
+TASK = "tvconn.step"
+LEASE_SECONDS = 12
+
+_ORDER_SECONDS = 3 * LEASE_SECONDS
+_ANSWER_SECONDS = 5
+
+
+class Broker:
+    """One workspace's corner of a Redis. Only workers of the same release are seen."""
+
+    def __init__(self, url: str, workspace_id: str) -> None:
+        self._prefix = f"tvconn:{__version__}:{workspace_id}"
+        with as_input_error("--broker must look like redis://host:6379/0.", ValueError):
+            address = urlsplit(url)
+            if address.scheme not in ("redis", "rediss") or not address.hostname:
+                raise ValueError(address.scheme)
+            self._redis: Any = redis.Redis.from_url(
+                url,
+                decode_responses=True,
+                socket_timeout=_ANSWER_SECONDS,
+                socket_connect_timeout=_ANSWER_SECONDS,
+            )
+        # The message leaves out the address's password.
+        where = address.netloc.rpartition("@")[2]
+        with as_input_error(
+            f"Redis at {where} does not answer, or refuses the password. Start it, or correct "
+            "--broker.",
+            redis.RedisError,
+        ):
+            self._redis.ping()
+        self.celery = celery.Celery("tvconn", broker=url, set_as_current=False)
+        self.celery.conf.update(
+            accept_content=["json"],
+            task_ignore_result=True,
+            broker_connection_max_retries=None,
+            worker_enable_remote_control=False,
+        )
+
+    def queue(self, worker: str) -> str:
+        """Return a worker's own Celery queue. The dispatcher, not Celery, chooses who is next."""
+        return f"{self._prefix}:queue:{worker}"
+
+    def announce(self, worker: str, slots: int) -> None:
+        """Say that a worker is alive, and how many steps it can run at once."""
+        # Shorter than a step's lease, so a dead worker is gone by the time its step is resent.
+        self._redis.set(f"{self._prefix}:worker:{worker}", slots, ex=LEASE_SECONDS * 2 // 3)
+
+    def withdraw(self, worker: str) -> None:
+        """Say that a worker is leaving."""
+        self._redis.delete(f"{self._prefix}:worker:{worker}", self.queue(worker))
+
+    def workers(self) -> dict[str, int]:
+        """Return the slots of each living worker."""
+        keys = sorted(self._redis.scan_iter(f"{self._prefix}:worker:*", count=1000))
+        slots = self._redis.mget(keys) if keys else []
+        return {key.rpartition(":")[2]: int(n) for key, n in zip(keys, slots, strict=True) if n}
+
+    def send(self, step: Step, worker: str) -> None:
+        """Order a step from a worker."""
+        self._redis.set(self._key("order", step.token), step.model_dump_json(), ex=_ORDER_SECONDS)
+        self.report(step.token, Report())
+        self.celery.send_task(TASK, args=[step.token], queue=self.queue(worker), retry=False)
+
+    def order(self, token: str) -> Step | None:
+        """Return a step, if the server still wants it."""
+        text = self._redis.get(self._key("order", token))
+        return None if text is None else Step.model_validate_json(text)
+
+    def wanted(self, token: str) -> bool:
+        """Say whether the server still wants a step."""
+        return bool(self._redis.exists(self._key("order", token)))
+
+    def report(self, token: str, report: Report) -> None:
+        """Give the latest word on a step."""
+        seconds = LEASE_SECONDS if report.state == "running" else _ORDER_SECONDS
+        self._redis.set(self._key("report", token), report.model_dump_json(), ex=seconds)
+
+    def latest(self, token: str) -> Report:
+        """Renew the order for a step, and return the latest word on it."""
+        self._redis.expire(self._key("order", token), _ORDER_SECONDS)
+        text = self._redis.get(self._key("report", token))
+        return Report(state="lost") if text is None else Report.model_validate_json(text)
+
+    def revoke(self, token: str) -> None:
+        """Stop wanting a step."""
+        self._redis.delete(self._key("order", token), self._key("report", token))
+
+    def _key(self, kind: str, token: str) -> str:
+        return f"{self._prefix}:{kind}:{token}"
