@@ -13,9 +13,9 @@ def plotly_text(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def matplotlib_text(text: object) -> str:
-    """Escape text for Matplotlib, which reads `$TeX$` in labels. SVG cannot hold control codes."""
-    return re.sub(r"[\x00-\x1f\x7f]", " ", str(text)).replace("$", r"\$")
+def one_line(text: object) -> str:
+    """Replace line breaks and control codes, which SVG and a script's comments cannot hold."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
 def spreadsheet_text(text: object) -> str:

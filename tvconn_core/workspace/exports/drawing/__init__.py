@@ -1,0 +1,1 @@
+"""Figures for paper, drawn by Matplotlib so that no browser is needed."""
