@@ -9,7 +9,6 @@ from dash import ALL, Input, Output, State, callback, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
 from tvconn_core.recording.limits import size_in_words
-from tvconn_core.workspace.desk import LOCAL_USER
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
@@ -92,7 +91,7 @@ def _row(recording: StoredRecording) -> Component:
     )
     shared = ui.hint("Shared with the lab" if own else f"Shared by {record.owner}")
     actions = ["Rename", "Delete"] if own else []
-    if own and desk().user != LOCAL_USER and not desk().guest:
+    if own and desk().in_lab:
         actions.insert(1, "Unshare" if record.shared else "Share")
     cells = [
         [name, shared if record.shared else None],
