@@ -6,7 +6,7 @@ assets/film.js repeats `Arrows.shown` in the browser, from the shapes that `Arro
 import base64
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import plotly.graph_objects as go
@@ -16,6 +16,8 @@ from tvconn_core.arrays import Floats, Ints
 from tvconn_core.figures import theme
 from tvconn_core.figures.layouts import Scene
 from tvconn_core.figures.scales import Scale
+
+Kind = Literal["lagged", "zero-lag", "undirected"]
 
 # A trace has one line width and colour, so strengths are drawn in this many classes.
 _CLASSES = 8
@@ -39,13 +41,22 @@ class Arrows:
     label: str
     most: int
     node: float
-    zero_lag: bool = False
+    kind: Kind = "lagged"
+
+    @property
+    def zero_lag(self) -> bool:
+        return self.kind == "zero-lag"
+
+    @property
+    def joint(self) -> str:
+        return " – " if self.kind == "undirected" else " → "
 
     @cached_property
     def links(self) -> Ints:
         """[link, source or target]: those among the strongest in any frame."""
         count = len(self.names)
         strength = np.nan_to_num(np.abs(self.values)) * (1 - np.eye(count, dtype=np.float32))
+        strength = np.triu(strength) if self.kind == "undirected" else strength
         flat = strength.reshape(len(strength), -1)
         best = np.argsort(-flat, axis=1, kind="stable")[:, : self.most]
         chosen = np.unique(best[np.take_along_axis(flat, best, axis=1) > 0])
@@ -80,6 +91,7 @@ class Arrows:
         return {
             "first": first_trace,
             "zeroLag": self.zero_lag,
+            "joint": self.joint,
             "most": self.most,
             "range": [self.scale.bottom, self.scale.top],
             "headSizes": self._head_sizes.tolist(),
@@ -113,14 +125,16 @@ class Arrows:
     @property
     def _head_sizes(self) -> Floats:
         widths = np.array([style["width"] for style in self._styles])
-        return np.full(len(widths), 3.0) if self._solid else 6.5 + 2 * widths
+        if self._solid or self.kind == "undirected":
+            return np.ones(len(widths))
+        return 6.5 + 2 * widths
 
     @cached_property
     def _curves(self) -> Floats:
         """[link, view, point, axis]. Each bends to its own right, clear of the link back."""
         start, stop = (self.scene.points[:, end].swapaxes(0, 1) for end in self.links.T)
         share = np.linspace(0, 1, _CURVE_POINTS)[:, None]
-        bow = 2 * share * (1 - share) * (0 if self.zero_lag else _BEND)
+        bow = 2 * share * (1 - share) * (_BEND if self.kind == "lagged" else 0)
         step = stop - start
         return start[:, :, None] + share * step[:, :, None] + bow * _right(step)[:, :, None]
 
@@ -134,7 +148,7 @@ class Arrows:
         tip = curves[:, :, -2:-1]
         back = curves[:, :, -3:-2] - tip
         back *= 0.09 / np.maximum(np.linalg.norm(back, axis=-1, keepdims=True), 1e-9)
-        barb = 0.4 * _right(back)
+        barb = 0.4 * _right(back) * (self.kind != "undirected")
         return np.concatenate([curves, lift, tip + back + barb, tip, tip + back - barb, lift], 2)
 
     @cached_property
@@ -167,7 +181,7 @@ class Arrows:
                 "showscale": colorbar,
                 "colorbar": theme.colorbar(self.label, len=0.6),
             }
-        names = [f"{self.names[one]} → {self.names[other]}" for one, other in self.links[shown]]
+        names = [self.joint.join(self.names[end] for end in link) for link in self.links[shown]]
         return scatter(
             spots if self._solid else spots[..., :2],
             mode="markers",

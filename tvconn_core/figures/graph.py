@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Floats
 from tvconn_core.figures import theme
-from tvconn_core.figures.arrows import Arrows, scatter
+from tvconn_core.figures.arrows import Arrows, Kind, scatter
 from tvconn_core.figures.layouts import Scene, scene_of
 from tvconn_core.figures.scales import Scale, Span, mean_within
 from tvconn_core.text import plotly_text
@@ -34,6 +34,7 @@ def graph_figure(
     interval: Span | None = None,
     zero_lag: xr.DataArray | None = None,
     marked: Collection[str] = (),
+    directed: bool = True,
 ) -> go.Figure:
     """Draw links as arrows, at most the `MOST_ARROWS` strongest.
 
@@ -58,19 +59,23 @@ def graph_figure(
         Standardised zero-lag weights, shaped as `values`, to draw dashed.
     marked
         Channels to highlight.
+    directed
+        False for a symmetric measure, whose links are drawn once and have no heads.
     """
     channels = [str(name) for name in values["source"].to_numpy()]
     names = [plotly_text(name) for name in channels]
     scene = scene_of(channels, positions, layout)
     scale, node = scale or Scale.of(values, whole=True), _node_size(scene, 430)
     frames = _film(values, interval)
-    threshold = default_threshold(frames[-1:]) if threshold is None else threshold
+    automatic = default_threshold(frames[-1:])
+    threshold = automatic if threshold is None else threshold
     times = values["time"].to_numpy() if "time" in values.dims else np.empty(0)
     frame = -1 if time is None or not times.size else int(np.abs(times - time).argmin())
-    layers = [(Arrows(frames, names, scene, scale, label, MOST_ARROWS, node), threshold)]
+    kind: Kind = "lagged" if directed else "undirected"
+    layers = [(Arrows(frames, names, scene, scale, label, MOST_ARROWS, node, kind), threshold)]
     if zero_lag is not None:
         weights, title = np.abs(_film(zero_lag, interval)), "Zero-lag weight"
-        dashed = Arrows(weights, names, scene, Scale(1.0), title, len(names), node, zero_lag=True)
+        dashed = Arrows(weights, names, scene, Scale(1.0), title, len(names), node, "zero-lag")
         layers.insert(0, (dashed, ZERO_LAG_THRESHOLD))
     traces, packed = _backdrop(scene), []
     for arrows, least in layers:
@@ -80,7 +85,14 @@ def graph_figure(
     traces += [_nodes(scene, names, node, [name in marked for name in channels]), *_captions(scene)]
     if zero_lag is not None:
         traces += _key(scene)
-    film = {"times": times.tolist(), "channels": channels, "names": names, "layers": packed}
+    film = {
+        "times": times.tolist(),
+        "interval": interval or [*times[:1], *times[-1:]],
+        "channels": channels,
+        "names": names,
+        "threshold": automatic,
+        "layers": packed,
+    }
     return theme.figure(
         *traces, **_frame_layout(scene.bounds), meta={"film": film} if packed else None
     )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tvconn_core.arrays import Bools, Floats
 from tvconn_core.channels import bare_label
 from tvconn_core.errors import InputError, one_of
+from tvconn_core.recording.positions import HEAD_RADIUS, flatten
 
 LAYOUTS = {
     "head": "Head from above",
@@ -18,8 +19,6 @@ LAYOUTS = {
     "shafts": "By shaft or grid",
     "circle": "Circle",
 }
-# The sphere of an adult head, in the frame whose origin lies between the ears.
-_CENTRE, _RADIUS = np.array([0.0, 0.015, 0.04]), 0.095
 _CONTACT = re.compile(r"(\D*[^\d\s_-])[\s_-]*(\d{1,3})(?:\s*-.*)?")
 _LONGEST_SHAFT = 18
 _GRID_WIDTH = 8
@@ -93,17 +92,17 @@ def _known(places: Floats) -> Bools:
 
 
 def _in_head(places: Floats) -> Floats:
-    """Return places in head radii from the head's centre, fitted where they lie on a scalp."""
+    """Return places in head radii from the origin, or from the centre of the scalp they lie on."""
     known = places[_known(places)]
     if len(known) >= 8:
         # |p|² = 2 c·p + (r² - |c|²) is linear in the centre c.
         design = np.column_stack([2 * known, np.ones(len(known))])
         centre = np.linalg.lstsq(design, (known**2).sum(axis=1))[0][:3]
         radii = np.linalg.norm(known - centre, axis=1)
-        plausible = 0.075 < radii.mean() < 0.13 and np.linalg.norm(centre - _CENTRE) < 0.06
+        plausible = 0.075 < radii.mean() < 0.13 and np.linalg.norm(centre) < 0.07
         if plausible and radii.std() < 0.09 * radii.mean():
             return (places - centre) / radii.mean()
-    return (places - _CENTRE) / _RADIUS
+    return places / HEAD_RADIUS
 
 
 def _with_unknown_below(points: Floats, height: float) -> Floats:
@@ -133,10 +132,8 @@ def _ears() -> list[Floats]:
 
 def _head(labels: list[str], places: Floats) -> Scene:
     """Project as EEG maps do: distance from the middle is the angle from the vertex."""
-    across = np.hypot(places[:, 0], places[:, 1])
-    angle = np.arctan2(across, places[:, 2])
-    reach = 0.88 * angle / max(np.nanmax(angle), np.pi / 2)
-    points = places[:, :2] * (reach / np.maximum(across, 1e-9))[:, None]
+    points = flatten(places)
+    points *= 0.88 / max(np.nanmax(np.linalg.norm(points, axis=1)), 0.85)
     sides = [(-0.93, 0.8, "L"), (0.93, 0.8, "R")]
     return Scene(
         _with_unknown_below(points, -1.2)[None], labels, [_arc(), _nose(), *_ears()], sides

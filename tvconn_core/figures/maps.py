@@ -1,6 +1,5 @@
 """Single heatmaps: one link enlarged, a matrix of links, and channels over time."""
 
-from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,11 +50,11 @@ def matrix_figure(
 ) -> go.Figure:
     """Draw one value a link, from (source, target). The diagonal and NaN are left blank."""
     between = values.where(values["source"] != values["target"]).transpose("target", "source")
-    sources, targets = (_names(between[dim]) for dim in ("source", "target"))
+    layout = matrix_layout(between)
     few = max(between.shape) <= 8
     heatmap = go.Heatmap(
-        x=sources,
-        y=targets,
+        x=layout["xaxis"]["tickvals"],
+        y=layout["yaxis"]["tickvals"],
         z=between.to_numpy().astype(np.float32),
         xgap=1 + few,
         ygap=1 + few,
@@ -67,26 +66,24 @@ def matrix_figure(
         hoverongaps=False,
         **(scale or Scale.of(values)).heatmap(label),
     )
-    return theme.figure(
-        heatmap,
-        xaxis=channel_axis(sources) | {"title": SOURCE_TITLE, "side": "top", "constrain": "domain"},
-        yaxis=channel_axis(targets)
-        | {"title": TARGET_TITLE, "autorange": "reversed", "scaleanchor": "x"},
-        margin={"t": 56, "b": 12},
-    )
+    return theme.figure(heatmap, **layout)
 
 
-def channel_axis(names: Sequence[str], marked: Collection[str] = ()) -> dict[str, Any]:
-    """Lay out an axis of channels, whose names have been through `plotly_text`."""
-    flagged = f"<span style='color:{theme.MARKED}'><b>{{}}</b></span>"
+def matrix_layout(links: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """Lay out a square heatmap. Each axis's `tickvals` are the names to give its x or y."""
+
+    def axis(dim: str, title: str) -> dict[str, Any]:
+        names = [plotly_text(name) for name in links[dim].to_numpy()]
+        ticks = {"tickvals": names, "tickfont": {"size": tick_size(len(names))}}
+        return ticks | {
+            "title": title,
+            "type": "category",
+            "showgrid": False,
+            "constrain": "domain",
+        }
+
     return {
-        "type": "category",
-        "tickvals": list(names),
-        "ticktext": [flagged.format(name) if name in marked else name for name in names],
-        "tickfont": {"size": tick_size(len(names))},
-        "showgrid": False,
+        "xaxis": axis("source", SOURCE_TITLE) | {"side": "top"},
+        "yaxis": axis("target", TARGET_TITLE) | {"autorange": "reversed", "scaleanchor": "x"},
+        "margin": {"t": 56, "b": 12},
     }
-
-
-def _names(coordinate: xr.DataArray) -> list[str]:
-    return [plotly_text(str(name)) for name in coordinate.to_numpy()]

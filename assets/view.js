@@ -1,0 +1,121 @@
+/* The Result page's view (tvconn_core/figures/view.py): one object, mirrored in the address. */
+(() => {
+  const tvconn = (window.tvconn ??= {});
+  const same = (one, other) => JSON.stringify(one ?? null) === JSON.stringify(other ?? null);
+  const unchanged = () => window.dash_clientside.no_update;
+  // A threshold belongs to the numbers that it was set on.
+  const RESETS_THRESHOLD = ["measure", "band"];
+
+  let result = null;
+  let path = null;
+  const listeners = [];
+  const halfTyped = {};
+
+  const view = (tvconn.view = {
+    current: null,
+
+    /** Call `listener` after every change, scrubbing included. */
+    watch: (listener) => listeners.push(listener),
+
+    /** Show a change at once, in the browser alone. `commit` makes it last. */
+    preview(changes) {
+      view.current = { ...view.current, ...changes };
+      listeners.forEach((listener) => listener());
+    },
+
+    /** Tell the address and Dash. Only a `step` can be undone by Back. */
+    commit({ step = false } = {}) {
+      if (!isOpen()) return;
+      const state = { result, view: view.current };
+      history[step ? "pushState" : "replaceState"](state, "", `?${query()}`);
+      window.dash_clientside.set_props("result-view", { data: view.current });
+    },
+
+    /** Change some keys, as one step of the browser's history. */
+    change(changes) {
+      const differing = Object.keys(changes).filter((key) => !same(changes[key], view.current[key]));
+      if (!differing.length) return;
+      const reset = differing.some((key) => RESETS_THRESHOLD.includes(key));
+      view.preview({ ...(reset && { threshold: null }), ...changes });
+      view.commit({ step: true });
+    },
+  });
+
+  const isOpen = () => location.pathname === path && document.getElementById("result-page");
+
+  function query() {
+    const item = (value) => String(value).replaceAll("%", "%25").replaceAll(",", "%2C");
+    const pairs = Object.entries({ id: result, ...view.current })
+      .filter(([, value]) => value !== null && value.length !== 0)
+      .map(([key, value]) => [key, Array.isArray(value) ? value.map(item).join() : value]);
+    return String(new URLSearchParams(pairs)).replaceAll("%2C", ",");
+  }
+
+  /** What a control bound to `part` of a view key shows. */
+  function shownIn(value, part) {
+    if (part === "whole") return value;
+    return part === "joined" ? (value?.join() ?? null) : (value?.[part] ?? "");
+  }
+
+  /** The view key's value after a control has changed; undefined while a span lacks an end. */
+  function enteredIn(value, { key, part }) {
+    if (part === "whole") return value ?? (Array.isArray(view.current[key]) ? [] : null);
+    if (part === "joined") return value ? value.split(",").map(Number) : undefined;
+    const span = [...(view.current[key] ?? halfTyped[key] ?? [NaN, NaN])];
+    span[part] = parseFloat(value);
+    halfTyped[key] = span.every(Number.isFinite) ? undefined : span;
+    if (!halfTyped[key]) return span.sort((one, other) => one - other);
+    return key === "band" || !view.current[key] ? undefined : null;
+  }
+
+  (window.dash_clientside ??= {}).result = {
+    start(opening) {
+      [result, path] = [opening.result, location.pathname];
+      view.current = null;
+      view.preview(opening.view);
+      history.replaceState({ result, view: view.current }, "", `?${query()}`);
+    },
+
+    change(asked) {
+      if (asked) view.change(asked.changes);
+    },
+
+    chooseRow(rows) {
+      if (rows?.length) view.change({ link: [rows[0].source, rows[0].target] });
+    },
+
+    control(current, value, id) {
+      const { triggered } = window.dash_clientside.callback_context;
+      const edited = triggered.some(({ prop_id }) => prop_id.startsWith("{"));
+      const wanted = shownIn(current[id.key], id.part);
+      if (same(value, wanted)) return unchanged();
+      if (!edited) return wanted;
+      const entered = enteredIn(value, id);
+      if (entered !== undefined) view.change({ [id.key]: entered });
+      return unchanged();
+    },
+
+    request(current, follows, last, id, opening) {
+      const hidden = id.tab && id.tab !== current.tab;
+      const fresh = last && follows.every((key) => same(current[key], last.view[key]));
+      return hidden || fresh ? unchanged() : { result: opening.result, view: current };
+    },
+  };
+
+  // This runs before Dash's own listener, which would build the whole page again.
+  addEventListener("popstate", (event) => {
+    if (!isOpen() || event.state?.result !== result) return;
+    event.stopImmediatePropagation();
+    view.preview(event.state.view);
+    view.commit();
+  });
+
+  addEventListener("click", ({ target }) => {
+    const button = target.closest?.("#result-page :is([data-view], [data-copy])");
+    if (!button) return;
+    const copies = Object.entries(JSON.parse(button.dataset.copy ?? "{}"))
+      .map(([key, source]) => [key, view.current[source]])
+      .filter(([, value]) => value !== null);
+    view.change({ ...JSON.parse(button.dataset.view ?? "{}"), ...Object.fromEntries(copies) });
+  });
+})();

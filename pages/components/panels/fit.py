@@ -1,0 +1,77 @@
+"""How the model was fitted, and what the estimator chose by itself."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from tvconn_core.estimators import memory_seconds
+from tvconn_core.figures import choices
+from tvconn_core.model import Model
+
+from .. import ui
+from ..result.panel import Panel, Shown
+
+
+def _draw(shown: Shown) -> Component:
+    model = shown.result.model()
+    details = model.details
+    cards = []
+    if "link_kind" in details:
+        about = "A link is absent, constant, smooth with a memory of its own, or changes in steps."
+        for title, variable in (("Lagged links", "link_kind"), ("Zero-lag links", "zero_lag_kind")):
+            figure = choices.link_kind_figure(details, variable)
+            cards.append(_card(f"{title}: linkwise's choice", figure, about, height=460))
+    if "bic" in details:
+        about = "The order is how many past samples predict the next. A dot marks each best one."
+        cards.append(_card("Model order", choices.order_figure(details, model.order), about))
+    if "held_out_error" in details:
+        about = (
+            "How well each memory predicts data that the fit did not see. If the lowest point is "
+            "near 1, little changes in time that this recording can show."
+        )
+        cards.append(_card("Memory", choices.memory_figure(details, _memory(model)), about))
+    return dmc.SimpleGrid([*cards, _settings(shown, bool(cards))], cols={"base": 1, "md": 2})
+
+
+def _card(title: str, figure: Any, about: str, height: int = 340) -> Component:
+    return ui.card(title, ui.graph(title, figure, height=height), ui.hint(about))
+
+
+def _memory(model: Model) -> float | None:
+    settings = model.settings
+    if "forgetting" in settings and settings["forgetting"] < 1:
+        return memory_seconds(settings["forgetting"], model.sfreq)
+    return settings.get("window")
+
+
+def _settings(shown: Shown, has_curves: bool) -> Component:
+    model = shown.result.model()
+    rows = {name.replace("_", " ").capitalize(): value for name, value in model.settings.items()}
+    if memory := _memory(model):
+        rows["Memory"] = f"{memory:.3g} s"
+    rows["Preparation"] = "; ".join(shown.result.recipe.prepare.steps()) or "none"
+    rows["Channel order"] = ", ".join(model.channels)
+    rows["Times kept"] = (
+        f"{len(model.times)}, of which {len(shown.explorer.frames.times)} are drawn"
+    )
+    body = [
+        html.Tr([html.Th(name, scope="row"), html.Td(_words(value))])
+        for name, value in rows.items()
+    ]
+    no_curves = "Leave the order or the memory on “auto” to see the curves behind the choice."
+    return ui.card(
+        "Settings",
+        html.Table(html.Tbody(body), className="settings-table"),
+        None if has_curves else ui.hint(no_curves),
+    )
+
+
+def _words(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+PANEL = Panel("fit", "Fit", 70, _draw, follows=("span",))

@@ -1,0 +1,164 @@
+"""The seizure view: traces over outflow and inflow, and the channels that drive the network."""
+
+from typing import Any
+
+import plotly.graph_objects as go
+from dash import Input, State, callback, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.figures import linked
+from tvconn_core.figures.flow import flow_height
+
+from .. import ui
+from ..result import controls
+from ..result.brain import figure_card, graph_card
+from ..result.ids import Ids
+from ..result.panel import Panel, Shown, copies_view, sets_view
+from ..result.slots import FILM, Slot
+from ..session import desk
+
+_TAB = "flow"
+_KEYS = (*FILM, "baseline", "seizure", "relative", "marked", "beside")
+_TOP = 12
+
+
+def _draw(shown: Shown) -> Component:
+    both = [shown, shown.beside] if shown.beside else [shown]
+    height = max(flow_height(len(one.explorer.channels)) for one in both)
+    cards = [
+        figure_card(
+            one.result.name if shown.beside else "Traces, outflow and inflow",
+            slot.figure(
+                shown, _TAB, f"Traces, outflow and inflow of {one.result.name}", height=height
+            ),
+            area=slot.name,
+            actions=_selection_buttons() if one is shown else None,
+        )
+        for one, slot in zip(both, (FLOW, BESIDE), strict=False)
+    ]
+    ranking = figure_card("Which channels drive", RANKING.content(shown, _TAB), area="table")
+    side = html.Div([graph_card(shown, _TAB), ranking], className="flow-side")
+    return html.Div([*cards, side], className=f"tab-grid {'flow-pair' if shown.beside else 'flow'}")
+
+
+def _settings(shown: Shown) -> Component:
+    others = {fit.id: fit.name for fit in desk().results("fit") if fit.id != shown.result.id}
+    row = [
+        controls.span(shown, "baseline", "Baseline", "s", "Quiet time before", _TAB),
+        controls.span(shown, "seizure", "Seizure", "s", "Ranked over this", _TAB),
+        controls.switch(shown, "relative", "Against the baseline", "Subtract its mean", _TAB),
+        controls.channels(
+            shown, "marked", "Marked contacts", "The suspected onset zone; or click the graph", _TAB
+        ),
+        controls.select(
+            shown,
+            "beside",
+            "Side by side with",
+            others,
+            "Another seizure's result",
+            _TAB,
+            placeholder="Nothing" if others else "No other result yet",
+            searchable=True,
+            clearable=True,
+            allowDeselect=True,
+            clearButtonProps={"aria-label": "Show this result alone"},
+        ),
+    ]
+    return html.Div(row, className="figure-card control-row")
+
+
+def _selection_buttons() -> list[Component]:
+    return [
+        html.Span("Drag a span, then:", className="quiet"),
+        *(
+            controls.button(label, copies_view(**{key: "interval"}), help)
+            for key, label, help in (
+                ("baseline", "Baseline", "Use the dragged span as the baseline"),
+                ("seizure", "Seizure", "Use the dragged span as the seizure"),
+                ("span", "Zoom", "Show only the dragged span"),
+            )
+        ),
+        controls.button("Show all", sets_view(span=None, interval=None, channels=[]), "Undo zoom"),
+    ]
+
+
+def _flow(shown: Shown) -> go.Figure:
+    others = [shown.beside.explorer] if shown.beside else []
+    return linked.flow(shown.explorer, shown.signals, shown.marks, others)
+
+
+def _beside(shown: Shown) -> go.Figure:
+    if (other := shown.beside) is None:
+        raise InputError("Choose a result to set beside this one.")
+    here, there = (one.view.seizure or (0.0, 0.0) for one in (shown, other))
+    offset = there[0] - here[0] if shown.view.seizure and other.view.seizure else 0.0
+    return linked.flow(other.explorer, other.signals, other.marks, [shown.explorer], offset)
+
+
+def _ranking(shown: Shown) -> list[Any]:
+    view, table = shown.view, shown.explorer.ranking()
+    table["marked"] = table["channel"].isin(view.marked)
+    if shown.beside:
+        there = shown.beside.explorer.ranking().set_index("channel")["rank"]
+        table["beside"] = table["channel"].map(there)
+    decimals = {"valueFormatter": {"function": "d3.format('.3f')(params.value)"}}
+    mark = {"function": "params.value + (params.data.marked ? ' ◆' : '')"}
+    columns = [
+        {"field": "rank", "headerName": "Rank", "minWidth": 70},
+        {"field": "channel", "headerName": "Channel", "minWidth": 100, "valueFormatter": mark},
+        {"field": "outflow", "headerName": "Outflow", "minWidth": 88} | decimals,
+        {"field": "rise", "headerName": "Rise"} | decimals,
+        {"field": "inflow", "headerName": "Inflow"} | decimals,
+        {"field": "beside", "headerName": "Rank beside", "minWidth": 110},
+    ]
+    top = table["channel"].head(_TOP).tolist()
+    return [
+        ui.table(
+            table.to_dict("records"),
+            [column for column in columns if column["field"] in table],
+            height=310,
+            rowClassRules={"marked-row": "params.data.marked"},
+            id=Ids.RANKING,
+        ),
+        ui.hint(
+            _ranking_words(shown, table["rank"][table["marked"]].tolist(), len(table)), my="xs"
+        ),
+        controls.button(f"Show only the top {len(top)}", sets_view(channels=top), "Filter the maps")
+        if len(table) > _TOP
+        else None,
+    ]
+
+
+def _ranking_words(shown: Shown, ranks: list[int], count: int) -> str:
+    view = shown.view
+    start, stop = view.seizure or shown.explorer.interval
+    by = "rise over the baseline" if view.relative and view.baseline else "outflow"
+    words = f"Ranked by {by}, from {start:.4g} to {stop:.4g} s."
+    if view.relative and not view.baseline:
+        words += " Give a baseline to compare against it."
+    if ranks:
+        words += f" Marked contacts (◆) rank {', '.join(map(str, ranks))} of {count}."
+    return words
+
+
+@callback(
+    Input(controls.control_id("marked", _TAB), "value"),
+    State(Ids.START, "data"),
+    prevent_initial_call=True,
+)
+def _keep_marks(marked: list[str], start: dict[str, Any]) -> None:
+    """Marks are a clinician's judgement, so they stay with the result and not only its address."""
+    result = desk().result(start["result"])
+    if desk().owns(result):
+        desk().annotate(result.id, marked=[str(name) for name in marked or ()])
+
+
+FLOW = Slot("flow", _flow, _KEYS)
+BESIDE = Slot("beside", _beside, _KEYS)
+RANKING = Slot("ranking", _ranking, (*_KEYS, "interval"))
+CARDS = Slot("flow-cards", _draw, ("beside", "channels"))
+
+PANEL = Panel(
+    _TAB, "Flow", 20, lambda shown: [_settings(shown), CARDS.content(shown, _TAB, now=True)]
+)

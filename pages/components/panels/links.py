@@ -1,0 +1,151 @@
+"""The grid, the graph, one link enlarged, the traces and the strongest links, all linked."""
+
+from typing import Any
+
+import plotly.graph_objects as go
+from dash import ClientsideFunction, Input, clientside_callback, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.figures import linked
+from tvconn_core.figures.explorer import Explorer
+
+from .. import ui
+from ..result import controls
+from ..result.brain import GRAPH_KEYS, figure_card, graph_card
+from ..result.ids import Ids
+from ..result.panel import Panel, Shown, copies_view, sets_view
+from ..result.slots import CUBE, FILM, MODEL, Slot
+
+_TAB = "links"
+_GRID_KEYS = (*CUBE, "sources", "targets")
+# Until a link is chosen, the strongest in the band and the interval is shown.
+_LINK_KEYS = (*CUBE, "band", "interval", "link")
+
+
+def _draw(shown: Shown) -> Component:
+    enlarged = [LINK.figure(shown, _TAB, "The chosen link over time and frequency")]
+    cards = [_grid_card(shown), graph_card(shown, _TAB)]
+    if shown.truth:
+        enlarged.append(TRUE_LINK.figure(shown, _TAB, "The chosen link, as simulated"))
+        true_grid = TRUE_GRID.figure(shown, _TAB, "The grid of the simulation's true links")
+        true_graph = TRUE_GRAPH.figure(shown, _TAB, "The graph of the simulation's true links")
+        cards += [
+            figure_card("Truth", true_grid, ERROR.content(shown, _TAB), area="true-grid"),
+            figure_card("True graph", true_graph, area="true-graph"),
+        ]
+    cards += [
+        html.Section(enlarged, className="figure-card", style={"gridArea": "link"}),
+        _traces_card(shown),
+        figure_card("Strongest links", STRONGEST.content(shown, _TAB), area="table"),
+    ]
+    return html.Div(cards, className=f"tab-grid {'links-with-truth' if shown.truth else 'links'}")
+
+
+def _grid_card(shown: Shown) -> Component:
+    whole = sets_view(sources=[], targets=[], span=None, freqs=None, interval=None)
+    actions = [
+        controls.button(
+            "Zoom to selection",
+            copies_view(span="interval", freqs="band"),
+            "Fill each cell with the selected time and the band",
+        ),
+        controls.button("Show all", whole, "Undo the zoom and the selection"),
+    ]
+    block = [
+        controls.channels(shown, key, label, help, _TAB, placeholder="All")
+        for key, label, help in (
+            ("sources", "Sources", "The columns to zoom in on"),
+            ("targets", "Targets", "The rows to zoom in on"),
+        )
+    ]
+    times = [
+        controls.span(shown, "span", "Time shown", "s", "Zoom in time", _TAB),
+        controls.span(shown, "interval", "Selected time", "s", "The graph's mean", _TAB),
+    ]
+    return figure_card(
+        "Estimate" if shown.truth else "Time-frequency grid",
+        GRID.figure(shown, _TAB, "Grid of links: columns are sources, and rows are targets"),
+        ui.hint(
+            "Click a cell to enlarge it. Drag inside a cell to select a time and a band, or "
+            "across cells to zoom in on them."
+        ),
+        ui.advanced(html.Div([*block, *times], className="control-row"), label="Zoom by typing"),
+        area="grid",
+        actions=actions,
+    )
+
+
+def _traces_card(shown: Shown) -> Component:
+    trials = len(shown.signals.data) if shown.signals else 1
+    return figure_card(
+        "Traces" if trials == 1 else f"Traces, mean of {trials} trials",
+        TRACES.figure(shown, _TAB, "The signals of the chosen link's channels"),
+        ui.hint("Click to move the cursor, or drag to select a time."),
+        area="traces",
+    )
+
+
+def _strongest(shown: Shown) -> list[Component]:
+    seen = shown.explorer
+    (low, high), (start, stop) = seen.band, seen.interval
+    columns = [
+        {"field": "source", "headerName": "From"},
+        {"field": "target", "headerName": "To"},
+        *(
+            {"field": field, "headerName": name, "valueFormatter": {"function": _THREE_DECIMALS}}
+            for field, name in (("mean", "Mean"), ("peak", "Peak"), ("time", "Peak at (s)"))
+        ),
+    ]
+    selection = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
+    rows = seen.strongest().to_dict("records")
+    return [
+        ui.table(rows, columns, height=290, options={"rowSelection": selection}, id=Ids.LINKS),
+        ui.hint(
+            f"{seen.measure.label} at {low:g}–{high:g} Hz, from {start:.4g} to {stop:.4g} s. "
+            "Choose a row to enlarge its link.",
+            mt="xs",
+        ),
+    ]
+
+
+def _truth(shown: Shown) -> Explorer:
+    if shown.truth is None:
+        raise InputError("The simulation behind this result is gone, and its truth with it.")
+    return shown.truth
+
+
+def _others(shown: Shown) -> list[Explorer]:
+    return [shown.truth] if shown.truth else []
+
+
+def _true_link(shown: Shown) -> go.Figure:
+    figure = linked.link(_truth(shown), shown.explorer.link(), None, [shown.explorer])
+    return figure.update_layout(title=f"{figure.layout.title.text}, truth")
+
+
+def _error(shown: Shown) -> Any:
+    error = linked.error(shown.explorer, _truth(shown))
+    return ui.hint(f"The estimate's error is {error:.3f} (root mean square, after the warm-up).")
+
+
+_THREE_DECIMALS = "d3.format('.3f')(params.value)"
+
+GRID = Slot("grid", lambda s: linked.grid(s.explorer, s.marks, _others(s)), _GRID_KEYS)
+LINK = Slot(
+    "link", lambda s: linked.link(s.explorer, s.explorer.link(), s.marks, _others(s)), _LINK_KEYS
+)
+TRACES = Slot("traces", lambda s: linked.traces(s.explorer, s.recording), _LINK_KEYS)
+STRONGEST = Slot("strongest", _strongest, (*FILM, "interval"))
+TRUE_GRID = Slot("true-grid", lambda s: linked.grid(_truth(s), None, [s.explorer]), _GRID_KEYS)
+TRUE_GRAPH = Slot("true-graph", lambda s: linked.graph(_truth(s), [s.explorer]), GRAPH_KEYS)
+TRUE_LINK = Slot("true-link", _true_link, _LINK_KEYS)
+ERROR = Slot("error", _error, (*MODEL, "freqs"))
+
+clientside_callback(
+    ClientsideFunction("result", "chooseRow"),
+    Input(Ids.LINKS, "selectedRows"),
+    prevent_initial_call=True,
+)
+
+PANEL = Panel(_TAB, "Links", 10, _draw)

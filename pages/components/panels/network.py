@@ -1,0 +1,49 @@
+"""Flow and graph measures over time."""
+
+from dash import html
+from dash.development.base_component import Component
+
+from tvconn_core.figures import linked
+from tvconn_core.figures.flow import course_height
+from tvconn_core.figures.view import METRICS
+from tvconn_core.measures.graph import GRAPH_MEASURES
+
+from .. import ui
+from ..result import controls
+from ..result.brain import figure_card
+from ..result.panel import Panel, Shown
+from ..result.slots import FILM, Slot
+
+_TAB = "network"
+_KEYS = (*FILM, "metric", "threshold", "interval")
+
+
+def _draw(shown: Shown) -> Component:
+    choices = {name: label for name, (label, _) in METRICS.items()}
+    choice = controls.select(
+        shown, "metric", "Summary", choices, "Of the band's links at each time", _TAB, w=200
+    )
+    height = course_height(len(shown.explorer.channels))
+    return figure_card(
+        "The network over time",
+        html.Div([choice, ABOUT.content(shown, _TAB, now=True)], className="control-row"),
+        COURSE.figure(shown, _TAB, "The chosen summary of the network over time", height=height),
+        area="auto",
+    )
+
+
+def _about(shown: Shown) -> Component:
+    metric = str(shown.view.metric)
+    words = METRICS[metric][1]
+    if metric in GRAPH_MEASURES:
+        words += (
+            f" Links weaker than the brain graph's threshold, {shown.explorer.threshold():.3g}, "
+            "count as absent."
+        )
+    return ui.hint(words)
+
+
+COURSE = Slot("course", lambda s: linked.course(s.explorer, s.marks), (*_KEYS, "marked"))
+ABOUT = Slot("about", _about, _KEYS)
+
+PANEL = Panel(_TAB, "Network", 30, _draw, follows=("channels",))

@@ -1,0 +1,67 @@
+"""The card that holds the brain graph, with its film and threshold."""
+
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from tvconn_core.figures import linked
+from tvconn_core.figures.layouts import LAYOUTS, layouts_for
+
+from .. import ui
+from . import controls
+from .panel import sets_view
+from .shown import Shown
+from .slots import FILM, Slot
+
+GRAPH_KEYS = (*FILM, "interval", "seizure", "layout", "zero_lag", "marked")
+GRAPH = Slot(
+    "graph",
+    lambda shown: linked.graph(shown.explorer, [shown.truth] if shown.truth else []),
+    GRAPH_KEYS,
+)
+
+
+def figure_card(title: Any, *children: Any, area: str, actions: Any = None) -> Component:
+    """A card in a tab's grid, whose figure takes the room that the rest leaves."""
+    top = html.Div([html.H2(title), html.Div(actions)], className="card-top")
+    return html.Section([top, *children], className="figure-card", style={"gridArea": area})
+
+
+def graph_card(shown: Shown, tab: str) -> Component:
+    """The graph, its layout, and the sliders that assets/film.js brings to life."""
+    model = shown.result.model()
+    layouts = {name: LAYOUTS[name] for name in layouts_for(model.channels, model.positions)}
+    options = [
+        controls.switch(shown, "zero_lag", "Zero-lag links", "Dashed; by channel order", tab),
+        controls.select(
+            shown, "layout", "", layouts, None, tab, w=140, **ui.aria(label="Layout of the graph")
+        ),
+    ]
+    play = controls.button("Play", {"data-play": ""}, "Play the graph as a film")
+    average = controls.button("Mean", sets_view(time=None), "Show the mean over the selected time")
+    sliders = [
+        _slider("time", "Time", "Drag, or use the arrow keys, to move through time", play, average),
+        _slider(
+            "threshold",
+            "Threshold",
+            "Links weaker than this are hidden",
+            controls.button("Auto", sets_view(threshold=None), "Keep only the strongest links"),
+        ),
+    ]
+    return figure_card(
+        "Brain graph",
+        GRAPH.figure(shown, tab, "Brain graph: an arrow runs from a source to its target"),
+        html.Div(sliders, className="sliders"),
+        area="graph",
+        actions=options,
+    )
+
+
+def _slider(name: str, label: str, help: str, *buttons: Component) -> Component:
+    """The browser puts its own range input here, so that dragging it involves no framework."""
+    marks: dict[str, Any] = {"data-slider": name, "data-label": label}
+    return html.Div(
+        [html.Span(label), html.Div(title=help, **marks), html.Div(list(buttons))],
+        className="slider-row",
+    )

@@ -1,0 +1,90 @@
+"""Controls that are bound, in both directions, to a key of the view."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import MATCH, ClientsideFunction, Input, Output, State, clientside_callback, html
+from dash.development.base_component import Component
+
+from .. import ui
+from ..fields import Choices, options
+from .ids import Ids
+from .shown import Shown
+
+_COMPACT: Any = {"size": "xs", "inputWrapperOrder": ["label", "input", "description", "error"]}
+
+
+def control_id(key: str, where: str = "", part: str = "whole", kind: str = Ids.CONTROL) -> Any:
+    """The id that binds a control to a view key: all of it, a span's `0` or `1`, or both `joined`.
+
+    `where` tells apart the controls of one key in different tabs.
+    """
+    return {"type": kind, "key": key, "where": where, "part": part}
+
+
+def select(
+    shown: Shown, key: str, label: str, choices: Choices, help: Any, where: str = "", **props: Any
+) -> Component:
+    """One of some choices."""
+    value = getattr(shown.view, key)
+    props = {"id": control_id(key, where), "value": value, "allowDeselect": False} | props
+    return dmc.Select(label=label, data=options(choices), description=help, **_COMPACT | props)
+
+
+def channels(shown: Shown, key: str, label: str, help: Any, where: str = "", **props: Any) -> Any:
+    """Any number of the model's channels."""
+    props = {"value": list(getattr(shown.view, key))} | props
+    return dmc.MultiSelect(
+        id=control_id(key, where),
+        label=label,
+        description=help,
+        data=options(shown.result.model().channels),
+        searchable=True,
+        clearable=True,
+        clearButtonProps={"aria-label": f"Clear: {label}"},
+        **_COMPACT | props,
+    )
+
+
+def span(shown: Shown, key: str, label: str, unit: str, help: str, where: str = "") -> Component:
+    """The two ends of a span of time or frequency."""
+    ends = [
+        dmc.NumberInput(
+            id=control_id(key, where, str(index)),
+            value=(getattr(shown.view, key) or ("", ""))[index],
+            debounce=True,
+            hideControls=True,
+            size="xs",
+            w=64,
+            **ui.aria(label=f"{label}: {end} ({unit})"),
+        )
+        for index, end in enumerate(("from", "to"))
+    ]
+    inputs = dmc.Group([ends[0], "–", ends[1]], gap=4, wrap="nowrap")
+    return dmc.InputWrapper(
+        inputs, label=f"{label} ({unit})", description=help, labelElement="div", **_COMPACT
+    )
+
+
+def switch(shown: Shown, key: str, label: str, help: str, where: str = "", **props: Any) -> Any:
+    """On or off."""
+    identity, checked = control_id(key, where, kind=Ids.SWITCH), bool(getattr(shown.view, key))
+    return dmc.Switch(
+        id=identity, label=label, checked=checked, description=help, size="xs", **props
+    )
+
+
+def button(label: str, action: dict[str, Any], help: str, **props: Any) -> Component:
+    """A small button, whose `action` comes from `sets_view` or `copies_view`."""
+    return html.Button(label, title=help, className="small-button", **action, **props)
+
+
+for _kind, _property in ((Ids.CONTROL, "value"), (Ids.SWITCH, "checked")):
+    _any = {"type": _kind, "key": MATCH, "where": MATCH, "part": MATCH}
+    clientside_callback(
+        ClientsideFunction("result", "control"),
+        Output(_any, _property),
+        Input(Ids.VIEW, "data"),
+        Input(_any, _property),
+        State(_any, "id"),
+    )

@@ -1,0 +1,129 @@
+"""Places on the Result page that the server fills, and refills when their part of the view changes.
+
+The browser compares each new view with the keys that a slot follows. So a change asks only for
+what it alters, only in the open tab, and moving through time asks for nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import (
+    MATCH,
+    ClientsideFunction,
+    Input,
+    Output,
+    State,
+    callback,
+    clientside_callback,
+    dcc,
+    html,
+)
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError, one_of
+from tvconn_core.figures import theme
+from tvconn_core.figures.view import View
+
+from .. import ui
+from ..session import desk
+from .ids import Ids
+from .shown import Shown
+
+# Groups of view keys: what the model's numbers, the grid's and the band's depend on.
+MODEL = ("measure", "order", "left_out", "mask", "span", "channels")
+CUBE = (*MODEL, "freqs")
+FILM = (*MODEL, "band")
+
+_SLOTS: dict[str, "Slot"] = {}
+
+
+class Slot:
+    """Create one when a module is imported. `draw` returns components, or else a figure."""
+
+    def __init__(self, name: str, draw: Callable[[Shown], Any], follows: Sequence[str]) -> None:
+        self.name, self.draw, self.follows = name, draw, list(follows)
+        _SLOTS[name] = self
+
+    def content(self, shown: Shown, tab: str = "", *, now: bool = False) -> Component:
+        """Mount a slot of components, within a `tab` or above them all; drawn `now` or later."""
+        inside = self.attempt(shown) if now else dmc.Skeleton(h=160 if tab else 24)
+        box = html.Div(inside, id=self._id(Ids.CONTENT, tab), className="slot")
+        return html.Div([box, *self._stores(shown, tab, Ids.CONTENT, now)])
+
+    def figure(self, shown: Shown, tab: str, label: str, **props: Any) -> Component:
+        """Mount a slot that holds a figure, which fills the height that its parent leaves."""
+        props = {"height": "100%"} | props
+        plot = ui.graph(label, id=self._id(Ids.FIGURE, tab), className="slot", **props)
+        fault = html.Div(id=self._id(Ids.FAULT, tab))
+        return html.Div(
+            [fault, plot, *self._stores(shown, tab, Ids.FIGURE, False)],
+            className="figure-slot",
+            **{"data-figure": self.name},  # type: ignore[arg-type]
+        )
+
+    def attempt(self, shown: Shown) -> Any:
+        """Draw the slot's components, or say why that cannot be done."""
+        try:
+            return self.draw(shown)
+        except InputError as error:
+            return ui.error(str(error))
+
+    def _id(self, part: str, tab: str) -> dict[str, str]:
+        return {"type": part, "name": self.name, "tab": tab}
+
+    def _stores(self, shown: Shown, tab: str, holds: str, drawn: bool) -> list[Component]:
+        request = {"result": shown.result.id, "view": shown.view.model_dump(mode="json")}
+        return [
+            dcc.Store(id=self._id(Ids.FOLLOWS, tab) | {"holds": holds}, data=self.follows),
+            dcc.Store(
+                id=self._id(Ids.REQUEST, tab) | {"holds": holds}, data=request if drawn else None
+            ),
+        ]
+
+
+def _matching(part: str, **more: Any) -> dict[str, Any]:
+    return {"type": part, "name": MATCH, "tab": MATCH} | more
+
+
+def _asked(request: dict[str, Any], store: dict[str, str]) -> tuple[Slot, Shown]:
+    slot = _SLOTS[one_of("part of the page", store["name"], _SLOTS)]
+    return slot, Shown.of(desk().result(request["result"]).fit, View.parse(request["view"]))
+
+
+clientside_callback(
+    ClientsideFunction("result", "request"),
+    Output(_matching(Ids.REQUEST, holds=MATCH), "data"),
+    Input(Ids.VIEW, "data"),
+    Input(_matching(Ids.FOLLOWS, holds=MATCH), "data"),
+    State(_matching(Ids.REQUEST, holds=MATCH), "data"),
+    State(_matching(Ids.REQUEST, holds=MATCH), "id"),
+    State(Ids.START, "data"),
+)
+
+
+@callback(
+    Output(_matching(Ids.CONTENT), "children"),
+    Input(_matching(Ids.REQUEST, holds=Ids.CONTENT), "data"),
+    State(_matching(Ids.REQUEST, holds=Ids.CONTENT), "id"),
+    prevent_initial_call=True,
+)
+def _fill_content(request: dict[str, Any], store: dict[str, str]) -> Any:
+    slot, shown = _asked(request, store)
+    return slot.attempt(shown)
+
+
+@callback(
+    Output(_matching(Ids.FIGURE), "figure"),
+    Output(_matching(Ids.FAULT), "children"),
+    Input(_matching(Ids.REQUEST, holds=Ids.FIGURE), "data"),
+    State(_matching(Ids.REQUEST, holds=Ids.FIGURE), "id"),
+    prevent_initial_call=True,
+)
+def _fill_figure(request: dict[str, Any], store: dict[str, str]) -> tuple[Any, Any]:
+    slot, shown = _asked(request, store)
+    try:
+        return slot.draw(shown), None
+    except InputError as error:
+        # The last figure must not stay, to be read as the answer to the new view.
+        return theme.figure(xaxis_visible=False, yaxis_visible=False), ui.error(str(error))

@@ -1,0 +1,160 @@
+"""The controls above the tabs, and what the user should know about the measure they chose."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError
+from tvconn_core.measures import MEASURES, bands_for, default_freqs
+
+from .. import ui
+from . import controls
+from .panel import sets_view
+from .shown import Shown
+from .slots import Slot
+
+_HIGH_GAMMA = (70.0, 150.0)
+# Below this agreement under the reversed order, a map says much about the order itself.
+_ROBUST = 0.8
+
+
+def toolbar(shown: Shown) -> Component:
+    """The measure, the band, the channel filter and the significance mask."""
+    measures = {name: measure.label for name, measure in MEASURES.items()}
+    band = ",".join(f"{edge:g}" for edge in shown.explorer.band)
+    bands = _bands(shown.result.model().sfreq)
+    row = [
+        controls.select(
+            shown,
+            "measure",
+            "Measure",
+            measures,
+            "Changes without a new fit",
+            maxDropdownHeight=330,
+        ),
+        controls.select(
+            shown,
+            "band",
+            "Band",
+            bands,
+            "Averaged in the graph",
+            id=controls.control_id("band", part="joined"),
+            value=band,
+            placeholder="Custom",
+        ),
+        controls.span(shown, "band", "Band edges", "Hz", "Or type your own"),
+        controls.channels(
+            shown, "channels", "Channels", "Show only these (two or more)", placeholder="All"
+        ),
+        MASK.content(shown, now=True),
+    ]
+    return dmc.Paper(
+        [html.Div(row, className="result-toolbar"), NOTES.content(shown)],
+        withBorder=True,
+        px="md",
+        py="xs",
+    )
+
+
+def _bands(sfreq: float) -> dict[str, str]:
+    named = bands_for(sfreq)
+    if sfreq / 2 >= _HIGH_GAMMA[1]:
+        named["high gamma"] = _HIGH_GAMMA
+    named["all"] = (float(default_freqs(sfreq)[0]), sfreq / 2)
+    return {
+        f"{low:g},{high:g}": f"{name.capitalize()}, {low:g}–{high:g} Hz"
+        for name, (low, high) in named.items()
+    }
+
+
+def _mask(shown: Shown) -> Component:
+    tests = {test.id: test.record.summary or test.name for test in shown.tests}
+    return controls.select(
+        shown,
+        "mask",
+        "Hide what is not significant",
+        tests,
+        "By this test" if tests else "Test this measure under Statistics first",
+        placeholder="Show all links",
+        clearable=True,
+        allowDeselect=True,
+        clearButtonProps={"aria-label": "Show all links"},
+        readOnly=not tests,
+    )
+
+
+def _notes(shown: Shown) -> list[Any]:
+    seen = shown.explorer
+    measure = seen.measure
+    line: list[Any] = [html.Span([html.B(f"{measure.label}. "), measure.summary])]
+    if measure.order_dependent:
+        line += _order_note(shown)
+    elif shown.view.measure == "gpdc":
+        line.append(
+            controls.button("Show LPDC", sets_view(measure="lpdc"), MEASURES["lpdc"].summary)
+        )
+    cautions = list(seen.cautions())
+    if shown.view.mask and shown.test is None:
+        cautions.append("The chosen test is of another measure or channel order: all links show.")
+    return [html.Div(line, className="result-note"), ui.warnings(cautions), _left_out(shown)]
+
+
+def _order_note(shown: Shown) -> list[Any]:
+    frames = shown.explorer.frames
+    agreement = shown.explorer.order_agreement()
+    if agreement >= _ROBUST:
+        reading = "the order matters little here."
+    elif shown.truth and not shown.view.order:
+        reading = "the order matters, and this simulation's is the true one."
+    else:
+        reading = "this map owes much to the order, so trust it only if you know the order."
+    parts = [
+        html.Span(
+            [html.B(f"Agreement under the reversed order: r = {agreement:.2f}"), f"; {reading}"]
+        ),
+        controls.button(
+            "Reverse the order",
+            sets_view(order=frames.channels[::-1]),
+            f"Now, earliest cause first: {listed(frames.channels)}",
+        ),
+    ]
+    if shown.view.order:
+        parts.append(controls.button("Fitted order", sets_view(order=[]), "Undo any change"))
+    if not shown.truth:
+        back = sets_view(measure="gpdc")
+        parts.append(controls.button("Show generalised PDC", back, MEASURES["gpdc"].summary))
+    return parts
+
+
+def _left_out(shown: Shown) -> Component | None:
+    fitted = shown.result.model()
+    if not (shown.explorer.measure.inverts_cov and fitted.left_out):
+        return None
+    return controls.channels(
+        shown,
+        "left_out",
+        "Channels to leave out",
+        f"Choose up to {len(fitted.left_out)}; the rest are those with the least outflow",
+        placeholder=f"Automatic: {listed(fitted.left_out, 4)}",
+        maxValues=len(fitted.left_out),
+        maw=420,
+        mt="xs",
+    )
+
+
+def _notes_or_fault(shown: Shown) -> list[Any]:
+    """A choice of channels that cannot work must leave the control that undoes it in view."""
+    try:
+        return _notes(shown)
+    except InputError as error:
+        reset = controls.button(
+            "Undo", sets_view(order=[], left_out=[]), "Use the fit's own choice"
+        )
+        return [ui.error([f"{error} ", reset]), _left_out(shown)]
+
+
+MASK = Slot("mask", _mask, ("measure", "order", "mask", "tab"))
+NOTES = Slot("notes", _notes_or_fault, ("measure", "order", "left_out", "mask"))

@@ -1,0 +1,110 @@
+"""The Result page: one fit, explored. Its address holds the view."""
+
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash import ClientsideFunction, Input, clientside_callback, dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.estimators import ESTIMATORS
+from tvconn_core.figures.view import View
+
+from .components import ui
+from .components.panels import all_panels
+from .components.result.controls import control_id
+from .components.result.ids import Ids
+from .components.result.shown import Shown, opening_view
+from .components.result.slots import Slot
+from .components.result.toolbar import toolbar
+from .components.session import desk
+
+dash.register_page(
+    __name__, path="/result", name="Result", title="Result · tvconn", order=4, nav=True
+)
+
+PANELS = {
+    panel.key: (panel, Slot(f"tab-{panel.key}", panel.draw, panel.follows))
+    for panel in all_panels()
+}
+
+
+def layout(id: str = "", **query: str) -> Component:
+    """Show the result of this id, or else the newest."""
+    result = desk().result(id).fit if id else next(iter(desk().results("fit")), None)
+    if result is None:
+        start = ui.link_button("Add a recording or try a simulation", ui.href("/"))
+        next_step = "Analyse a recording or a simulation, and its links appear here."
+        return ui.page("Result", ui.empty("No result yet", next_step, start))
+    try:
+        view, fault = opening_view(result, query), None
+    except InputError as error:
+        view = View()
+        fault = ui.error(str(error), "The address's view cannot be used, so this is the usual one")
+    shown = Shown.of(result, view if view.tab in PANELS else view.changed(tab=None))
+    page = ui.page(
+        result.name,
+        fault,
+        *(panel.banner(shown) for panel, _ in PANELS.values() if panel.banner),
+        _warnings(shown),
+        toolbar(shown),
+        _tabs(shown),
+        lead=_description(shown),
+        actions=_actions(shown),
+    )
+    opening = shown.view.model_dump(mode="json")
+    stores = [
+        dcc.Store(id=Ids.START, data={"result": result.id, "view": opening}),
+        dcc.Store(id=Ids.VIEW, data=opening),
+        dcc.Store(id=Ids.CHANGE),
+    ]
+    return html.Div([page, *stores], id=Ids.PAGE)
+
+
+def _description(shown: Shown) -> str:
+    model = shown.result.model()
+    estimator = ESTIMATORS.get(model.settings.get("estimator", ""))
+    parts = [
+        estimator.label if estimator else "Model",
+        f"order {model.order}",
+        f"{len(model.channels)} channels at {model.sfreq:g} Hz",
+        f"{model.times[0]:.4g} to {model.times[-1]:.4g} s",
+    ]
+    return " · ".join(parts)
+
+
+def _actions(shown: Shown) -> list[Any]:
+    record = shown.result.record
+    again = ui.href("/analyse", recording=record.inputs[0], like=record.id)
+    return [ui.link_button("Rerun with changes", again, quiet=True)]
+
+
+def _warnings(shown: Shown) -> Component | None:
+    """Fold a long list away after its first line, so that the figures stay in view."""
+    messages = shown.result.model().warnings
+    if len(messages) <= 2:
+        return ui.warnings(messages)
+    more = ui.advanced(ui.warnings(messages[1:]), label=f"{len(messages) - 1} more warnings")
+    return dmc.Stack([ui.warnings(messages[:1]), more], gap=4)
+
+
+def _tabs(shown: Shown) -> Component:
+    heads = [dmc.TabsTab(panel.label, value=key) for key, (panel, _) in PANELS.items()]
+    bodies = [
+        dmc.TabsPanel(slot.content(shown, key), value=key, pt="sm")
+        for key, (_, slot) in PANELS.items()
+    ]
+    return dmc.Tabs(
+        [dmc.TabsList(heads, **ui.aria(label="Views of this result")), *bodies],
+        id=control_id("tab"),
+        value=shown.view.tab,
+        keepMounted=False,
+        mt=-8,
+    )
+
+
+clientside_callback(ClientsideFunction("result", "start"), Input(Ids.START, "data"))
+clientside_callback(
+    ClientsideFunction("result", "change"), Input(Ids.CHANGE, "data"), prevent_initial_call=True
+)
