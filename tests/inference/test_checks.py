@@ -1,0 +1,132 @@
+"""Each check passes a right model and fails a wrong one."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from statsmodels.tsa.api import VAR
+
+import tvconn_core as tv
+from tvconn_core.inference.checks import Verdict, check_model, unstable_spans
+from tvconn_core.inference.checks.dynamics import spectral_radius
+from tvconn_core.workspace.netcdf import read_dataset, write_dataset
+
+pytestmark = pytest.mark.filterwarnings("ignore::tvconn_core.errors.DataWarning")
+
+
+@pytest.fixture(scope="module")
+def five():
+    return tv.simulate("five-node", seed=1, samples=5000)
+
+
+def verdict(rec, estimator="window", **settings):
+    whole = {"window": len(rec.times) / rec.sfreq} if estimator == "window" else {}
+    return Verdict.of(check_model(rec, tv.fit(rec, estimator, **whole | settings)))
+
+
+def test_the_true_model_passes_every_check(five):
+    found = Verdict.of(check_model(five.recording, five.truth.thinned(20)))
+    assert [point.status for point in found.points] == ["pass"] * 8
+    assert "all 8 checks passed" in found.headline
+
+
+@pytest.mark.parametrize(
+    ("estimator", "settings"),
+    [("cakf", {"forgetting": 0.999}), ("akf", {"forgetting": 0.999}), ("window", {"window": 4})],
+)
+def test_a_good_fit_passes(five, estimator, settings):
+    assert verdict(five.recording, estimator, order=3, **settings).concerns == []
+
+
+@pytest.mark.parametrize("name", ["whiteness", "consistency", "spectrum"])
+def test_too_low_an_order_is_caught(five, name):
+    found = verdict(five.recording, order=1)
+    assert found[name].status != "pass"
+    assert "order" in found[name].remedy
+    assert found.status == "fail"
+
+
+def test_the_portmanteau_statistic_is_that_of_statsmodels(five):
+    rec = five.recording
+    checked = check_model(rec, tv.fit(rec, "window", order=2, window=len(rec.times) / rec.sfreq))
+    lags = checked.sizes["check_lag"]
+    reference = VAR(rec.data[0].T).fit(2).test_whiteness(lags, adjusted=True)
+    statistic = checked["check_autocorrelation"].attrs["portmanteau"]
+    assert statistic == pytest.approx(reference.test_statistic, rel=0.01)
+
+
+def test_an_unstable_span_is_found(five):
+    model = five.truth.at(np.arange(0.0, 20))
+    lags = model.lags.copy()
+    lags[5:9, 1, 0, 0] = -1.05
+    checked = check_model(five.recording, model.replace(lags=lags))
+    assert Verdict.of(checked)["stability"].status == "fail"
+    assert unstable_spans(checked) == [(4.5, 8.5)]
+
+
+def test_a_model_that_is_never_stable_fails_without_overflow(five):
+    model = five.truth.thinned(3)
+    found = Verdict.of(check_model(five.recording, model.replace(lags=3 * model.lags)))
+    assert {found[name].status for name in ("stability", "consistency", "spectrum")} == {"fail"}
+
+
+@pytest.mark.parametrize("wanted", [0.5, 0.97, 0.995, 1.005, 1.3])
+def test_the_quick_radius_agrees_with_the_eigenvalues(wanted):
+    lags = np.random.default_rng(0).standard_normal((6, 5, 10, 10)) / 8
+    model = tv.Model(np.arange(6), lags, [np.eye(10)] * 6, 1.0, list("abcdefghij"))
+    lags = (
+        lags
+        * (wanted / model.spectral_radius[:, None])[..., None, None]
+        ** np.arange(1, 6)[:, None, None]
+    )
+    found = spectral_radius(lags)
+    np.testing.assert_allclose(found, wanted, atol=0.01)
+    assert ((found >= 1) == (wanted >= 1)).all()
+
+
+def test_too_few_samples_are_counted(five):
+    point = verdict(five.recording, order=3, window=40 / 256)["samples"]
+    assert point.status == "fail"
+    assert "40 samples for 15 coefficients" in point.finding
+
+
+def test_an_average_reference_is_short_of_rank(five):
+    found = verdict(tv.prepare(five.recording, reference="average"), order=3)
+    assert found["rank"].status == "caution"
+    assert "only 4 independent" in found["rank"].finding
+
+
+def test_a_zero_lag_link_is_named():
+    rec = tv.simulate("zero-lag", seed=0).recording
+    found = verdict(rec, "cakf", order=2, forgetting=0.999)
+    assert [point.name for point in found.concerns] == ["zero_lag"]
+    assert "y1 with y3" in found["zero_lag"].finding
+
+
+@pytest.mark.parametrize(("edges", "status"), [(50, "caution"), ((8, 13), "fail")])
+def test_a_filter_is_seen_though_nobody_declared_it(five, edges, status):
+    sections = signal.butter(4, edges, "low" if edges == 50 else "band", fs=256, output="sos")
+    rec = five.recording.replace(data=signal.sosfiltfilt(sections, five.recording.data))
+    assert verdict(rec, order=3)["filter"].status == status
+
+
+def test_a_declared_low_pass_is_reported(five):
+    point = verdict(tv.prepare(five.recording, lowpass=45), order=3)["filter"]
+    assert point.status == "caution"
+    assert "45 Hz" in point.finding
+
+
+def test_gaps_and_units_change_nothing(five):
+    data = five.recording.data * np.array([1e-6, 1, 1e3, 1, 1])[:, None]
+    data[:, :, 1000:1400] = np.nan
+    assert verdict(five.recording.replace(data=data), order=3).concerns == []
+
+
+def test_a_long_recording_is_judged_on_excerpts():
+    rec = tv.Recording(np.random.default_rng(0).standard_normal((2, 140_000)), 100.0)
+    assert verdict(rec, order=1).concerns == []
+
+
+def test_the_verdict_survives_storage(five, tmp_path):
+    checked = check_model(five.recording, tv.fit(five.recording, "window", order=1, window=5))
+    write_dataset(checked, tmp_path / "check.nc")
+    assert Verdict.of(read_dataset(tmp_path / "check.nc")) == Verdict.of(checked)

@@ -1,0 +1,1 @@
+"""Which links differ between two conditions, or from a baseline."""

@@ -1,0 +1,1 @@
+"""The significance of each link at each time and frequency."""

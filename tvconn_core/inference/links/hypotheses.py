@@ -1,0 +1,73 @@
+"""What "no link" means for each measure.
+
+Each measure is zero exactly where one complex number is, so that number is what is tested:
+
+- `pdc`, `gpdc`: A_ij(f) = Σ_m A_m,ij z^m. So are `granger` and `ddtf`, whose links are direct.
+- `lpdc`: the same sum over the extended model's B_1..B_p; `epdc`: over B_0..B_p.
+- `dtf`, `ffdtf`: H_ij(f), with H = (I - A(f))⁻¹. To first order its error is H δA(f) H.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tvconn_core.arrays import Complexes, Floats
+from tvconn_core.measures.chunks import spans
+from tvconn_core.measures.frequencies import angular
+from tvconn_core.model import Model
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The number that is tested, for one measure of one model."""
+
+    model: Model
+    measure: str
+    freqs: Floats
+
+    @property
+    def extended(self) -> bool:
+        """Whether it is made of the extended model's coefficients, lag 0 first."""
+        return self.measure in ("lpdc", "epdc")
+
+    @property
+    def indirect(self) -> bool:
+        """Whether it is an entry of H, which also follows paths through other channels."""
+        return self.measure in ("dtf", "ffdtf")
+
+    @property
+    def phases(self) -> Complexes:
+        """[freq, lag]: the weight z^m of each coefficient."""
+        lags = np.arange(0 if self.extended else 1, self.model.order + 1)
+        phases = np.exp(-1j * np.outer(angular(self.freqs, self.model.sfreq), lags))
+        return phases * (lags > 0) if self.measure == "lpdc" else phases
+
+    def coefficients(self, times: slice) -> Floats:
+        """Return A or B, [time, lag, target, source]."""
+        lags = self.model.lags[times]
+        if not self.extended:
+            return lags
+        instant = self.model.zero_lag[times, None]
+        return np.concatenate([instant, lags - instant @ lags], axis=1)
+
+    def summed(self, coefficients: Floats) -> Complexes:
+        """Turn [..., lag, target, source] into [..., freq, target, source]."""
+        *leading, lags, count, _ = coefficients.shape
+        flat, phases = coefficients.reshape(-1, lags, count**2), self.phases
+        real, imag = (part.astype(flat.dtype) @ flat for part in (phases.real, phases.imag))
+        return (real + 1j * imag).reshape(*leading, -1, count, count)
+
+    def estimate(self, times: slice) -> Complexes:
+        """Return the tested number, [time, freq, target, source]."""
+        summed = self.summed(self.coefficients(times))
+        return np.linalg.inv(np.eye(summed.shape[-1]) - summed) if self.indirect else summed
+
+    @cached_property
+    def transfer(self) -> Complexes:
+        """H at all times, in single precision, for an indirect measure."""
+        times, _, count, _ = self.model.lags.shape
+        transfer = np.empty((times, len(self.freqs), count, count), np.complex64)
+        for span in spans(times, transfer[0].size):
+            transfer[span] = self.estimate(span)
+        return transfer

@@ -1,0 +1,75 @@
+"""Nulls that destroy the ties between channels and fit again."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from tvconn_core.arrays import Floats
+from tvconn_core.inference.links.blocks import Block
+from tvconn_core.inference.links.settings import Significance
+from tvconn_core.inference.refits import generator, refit
+from tvconn_core.inference.residuals import centred
+from tvconn_core.model import Model
+from tvconn_core.recording import Recording
+
+
+def phase_randomised(rec: Recording, random: np.random.Generator) -> Recording:
+    """Give each channel of each trial random phases, and keep its spectrum."""
+    samples = rec.data.shape[2]
+    spectrum = np.fft.rfft(centred(rec))
+    complex_bins = spectrum[:, :, 1 : (samples + 1) // 2]
+    complex_bins *= np.exp(2j * np.pi * random.random(complex_bins.shape))
+    return rec.replace(data=np.fft.irfft(spectrum, samples), gaps=rec.gaps)
+
+
+def trial_shuffled(rec: Recording, random: np.random.Generator) -> Recording:
+    """Put each channel's trials in an order of their own.
+
+    Trials change places only with those that have the same gaps, so no usable sample is lost.
+    """
+    data = rec.data.copy()
+    _, pattern = np.unique(rec.gaps, axis=0, return_inverse=True)
+    for kind in range(pattern.max() + 1):
+        alike = np.flatnonzero(pattern == kind)
+        for channel in range(data.shape[1]):
+            data[alike, channel] = rec.data[random.permutation(alike), channel]
+    return rec.replace(data=data, gaps=rec.gaps)
+
+
+def sample_permuted(rec: Recording, random: np.random.Generator) -> Recording:
+    """Put each channel's samples in an order of their own, which also flattens its spectrum."""
+    data = rec.data.copy()
+    for trial, gaps in zip(data, rec.gaps, strict=True):
+        trial[:, ~gaps] = random.permuted(trial[:, ~gaps], axis=1)
+    return rec.replace(data=data, gaps=rec.gaps)
+
+
+SURROGATES: dict[str, Callable[[Recording, np.random.Generator], Recording]] = {
+    "phase": phase_randomised,
+    "trials": trial_shuffled,
+    "permutation": sample_permuted,
+}
+
+
+class Refitted:
+    """The measure itself, on the data and on each surrogate."""
+
+    def __init__(self, rec: Recording, model: Model, freqs: Floats, settings: Significance) -> None:
+        self._rec, self._model, self._freqs, self._settings = rec, model, freqs, settings
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self._power(self._model)
+
+    def batches(self, draws: range, whole: bool) -> Iterator[Iterator[Block]]:
+        yield (Block(slice(None), range(n, n + 1), partial(self._draw, n)) for n in draws)
+
+    def _draw(self, draw: int) -> Floats:
+        make = SURROGATES[self._settings.null]
+        surrogate = make(self._rec, generator(self._settings.seed, draw))
+        return self._power(refit(surrogate, self._model))[:, None]
+
+    def _power(self, model: Model) -> Floats:
+        values = model.connectivity(self._settings.measure, self._freqs, squared=True).values
+        return np.ascontiguousarray(values.swapaxes(2, 3), dtype=np.float32)

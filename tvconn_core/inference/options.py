@@ -1,0 +1,39 @@
+"""Fields that the settings of several tests share."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from tvconn_core.errors import InputError, one_of
+from tvconn_core.measures import MEASURES
+
+DIRECTED = tuple(name for name, measure in MEASURES.items() if measure.directed)
+
+
+def _known(name: Any) -> str:
+    return one_of("measure", name, MEASURES)
+
+
+def _directed(name: Any) -> str:
+    if _known(name) not in DIRECTED:
+        raise InputError(
+            f"{name} has no direction, so this test does not apply to it. Choose one of: "
+            f"{', '.join(DIRECTED)}."
+        )
+    return str(name)
+
+
+AnyMeasure = Annotated[
+    str, BeforeValidator(_known), Field(description=f"The measure: {', '.join(MEASURES)}.")
+]
+DirectedMeasure = Annotated[
+    str, BeforeValidator(_directed), Field(description=f"The measure: {', '.join(DIRECTED)}.")
+]
+Level = Annotated[
+    float,
+    Field(gt=0, lt=1, description="The accepted error rate, between 0 and 1, such as 0.01."),
+]
+Seed = Annotated[
+    int,
+    Field(ge=0, lt=2**63, description="A whole number from 0. The same seed repeats the result."),
+]

@@ -1,0 +1,165 @@
+"""The order of the channels, on which zero-lag links and LPDC depend."""
+
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from tvconn_core.arrays import Floats
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError, one_of, warn
+from tvconn_core.estimators import fit
+from tvconn_core.inference.lingam import causal_order
+from tvconn_core.inference.refits import checked_recording, generator, quietly
+from tvconn_core.inference.residuals import centred, predictable, residuals
+from tvconn_core.measures.bands import Band
+from tvconn_core.model import Model
+from tvconn_core.recording import Recording
+
+METHODS = {"residuals": "non-Gaussian residuals", "latency": "evoked latencies"}
+
+# A link is robust if it keeps this share of its greatest strength in every order tried.
+ROBUST_SHARE = 0.5
+
+_MOST_SAMPLES = 30_000
+_LEAST_PEAK = 4.0  # standard errors of the evoked response
+
+Suggestion = tuple[list[str], list[str]]  # the order, and what the user should know of it
+
+
+def order_channels(
+    rec: Recording,
+    order: int | Literal["auto"] = "auto",
+    *,
+    method: str = "residuals",
+    **fit_settings: Any,
+) -> list[str]:
+    """Return the channels' names, earliest cause first.
+
+    Parameters
+    ----------
+    order
+        The order of the stationary model whose residuals are examined.
+    method
+        "residuals" tells cause from effect within a sample by the residuals' departure from a
+        Gaussian, and warns if they are too Gaussian to tell. "latency" sorts epoched channels by
+        when their evoked response first reaches half its peak.
+    **fit_settings
+        Passed to `fit`, such as `criterion`.
+    """
+    names, notes = suggest_order(rec, method, order=order, **fit_settings)
+    for note in notes:
+        warn(note)
+    return names
+
+
+def suggest_order(rec: Recording, method: str, **fit_settings: Any) -> Suggestion:
+    """As `order_channels`, but return the warnings with the order."""
+    checked_recording(rec)
+    if one_of("method", method, METHODS) == "latency":
+        return _by_latency(rec)
+    return _by_residuals(rec, fit_settings)
+
+
+def evoked_latencies(rec: Recording) -> Floats:
+    """Return when each channel's evoked response first reaches half its peak, after time 0.
+
+    It is NaN where the response does not stand out from the noise.
+    """
+    if len(rec.data) < 2:
+        raise InputError(
+            "Evoked latencies need trials. Cut the recording into epochs around its events first."
+        )
+    data, trials = centred(rec), np.maximum((~rec.gaps).sum(axis=0), 1)
+    mean = data.sum(axis=0) / trials
+    error = np.sqrt(np.maximum((data**2).sum(axis=0) / trials - mean**2, 0).mean(axis=1))
+    after = rec.times >= 0 if rec.times[-1] > 0 else np.ones(len(rec.times), bool)
+    level = np.median(mean[:, ~after] if (~after).sum() >= 4 else mean, axis=1, keepdims=True)
+    latencies = np.full(len(mean), np.nan)
+    times = rec.times[after]
+    for channel, size in enumerate(np.abs(mean - level)[:, after]):
+        peak = int(size.argmax())
+        if size[peak] > _LEAST_PEAK * error[channel] / np.sqrt(trials[after][peak]):
+            # Noise may reach half of a small peak, but not stand out from its own level.
+            floor = _LEAST_PEAK * error[channel] / np.sqrt(trials.max())
+            first = int(np.argmax(size >= max(size[peak] / 2, min(floor, size[peak]))))
+            below = np.flatnonzero(size[:first] < size[peak] / 2)
+            edge = slice(below[-1], below[-1] + 2) if len(below) else slice(0, 1)
+            latencies[channel] = np.interp(size[peak] / 2, size[edge], times[edge])
+    return latencies
+
+
+def order_sensitivity(
+    model: Model, band: Band, measure: str = "lpdc", orders: int = 24, seed: int = 0
+) -> xr.Dataset:
+    """Show how each link's mean in a band changes with the order of the channels.
+
+    Tries the model's own order, its reverse, and random ones. Returns `value` (in its own order),
+    `lowest`, `highest` and `robust`, each (source, target).
+    """
+    sample, names = model.thinned(24), model.channels
+    random = generator(seed)
+    shuffled = [[names[i] for i in random.permutation(len(names))] for _ in range(orders // 2 - 1)]
+    # With its reverse, each order shows every pair of channels both ways round.
+    tried = [one[::way] for one in (names, *shuffled) for way in (1, -1)]
+    with quietly():
+        means = [
+            sample.reordered(one).band_connectivity(measure, {"band": band}).mean(("time", "band"))
+            for one in tried
+        ]
+    values = np.stack([mean.sel(source=names, target=names).values for mean in means])
+    values[:, np.eye(len(names), dtype=bool)] = np.nan
+    lowest, highest = values.min(axis=0), values.max(axis=0)
+    robust = (lowest >= ROBUST_SHARE * highest) & (lowest > 0)
+    arrays = {"value": values[0], "lowest": lowest, "highest": highest, "robust": robust}
+    return xr.Dataset(
+        {name: (("source", "target"), array) for name, array in arrays.items()},
+        {"source": names, "target": names},
+        {"measure": measure, "orders": len(tried)},
+    )
+
+
+def _by_latency(rec: Recording) -> Suggestion:
+    latencies, names = evoked_latencies(rec), rec.channels
+    notes = []
+    if silent := [name for name, time in zip(names, latencies, strict=True) if np.isnan(time)]:
+        notes.append(
+            f"No clear evoked response shows at {listed(silent)}, so those channels were put last, "
+            "as they came. Use more trials, or order them yourself."
+        )
+    return [names[i] for i in np.argsort(latencies, kind="stable")], notes
+
+
+def _by_residuals(rec: Recording, fit_settings: dict[str, Any]) -> Suggestion:
+    whole = {"estimator": "window", "window": len(rec.times) / rec.sfreq, "step": len(rec.times)}
+    model = fit(rec, **(fit_settings if "estimator" in fit_settings else whole | fit_settings))
+    fitted = rec.pick(model.channels)
+    left = residuals(fitted, model).swapaxes(0, 1)[:, predictable(fitted, model.order)]
+    # A channel that is a sum of the others has no residual of its own to place it by.
+    placed = [name for name in model.channels if name not in model.left_out]
+    left = left[np.isin(model.channels, placed), :: -(-left.shape[1] // _MOST_SAMPLES)]
+    order, own = causal_order(left)
+    names = [placed[i] for i in order]
+    return names + [name for name in rec.channels if name not in names], _doubts(left, own)
+
+
+def _doubts(left: Floats, own: Floats) -> list[str]:
+    skew, kurtosis = (own**3).mean(axis=1), (own**4).mean(axis=1) - 3
+    departure = skew**2 / 6 + kurtosis**2 / 24
+    # Jarque and Bera's test at p = 0.001; and a slight departure tells nothing, however certain.
+    gaussian = int((departure < max(13.8 / own.shape[1], 0.3**2 / 24)).sum())
+    if gaussian > 1:
+        return [
+            f"The residuals are too Gaussian to tell cause from effect ({gaussian} of {len(own)} "
+            "channels), so this order is largely a guess. Set it from anatomy or from evoked "
+            "latencies, or use a measure that no order changes, such as generalised PDC."
+        ]
+    tied = np.triu(np.abs(np.corrcoef(left)) > 0.15, 1)
+    ranks = [np.argsort(causal_order(half)[0]) for half in np.array_split(left, 2, axis=1)]
+    first, second = (rank[:, None] < rank for rank in ranks)
+    if tied.any() and (differing := float((first != second)[tied].mean())) > 0.1:
+        return [
+            f"The two halves of the data disagree on the order of {differing:.0%} of correlated "
+            "pairs, so this order is uncertain. Mixing, such as volume conduction, has no order."
+        ]
+    return []
