@@ -119,24 +119,27 @@ def _follow(job_id: str, show: Callable[[Any], None]) -> Job:
         job = desk().job(job_id)
         cancel = {} if job.active else _HIDDEN
         retry = {} if job.state in ("failed", "cancelled") else _HIDDEN
-        show([[{}, job_status(job), cancel, retry, not job.active]])
+        show([[{}, _status(job), cancel, retry, not job.active]])
         if not job.active or time.monotonic() > deadline:
             return job
         time.sleep(_POLL_SECONDS / 2)
 
 
-def job_status(job: Job) -> Component:
-    """A job's progress bar with its state in words, or the reason that it failed."""
+def _status(job: Job) -> Component:
     if job.state == "failed":
         return ui.error(job.error, title="The job failed")
-    bar = dmc.Progress(
+    return dmc.Stack([progress_bar(job), dmc.Text(state_words(job), size="sm")], gap=4)
+
+
+def progress_bar(job: Job, **props: Any) -> Component:
+    """A bar that shows how far a job is."""
+    return dmc.Progress(
         value=round(100 * job.progress, 1),
-        animated=job.state == "running",
         color="gray" if job.state == "cancelled" else None,
         size="lg",
-        **ui.aria(label="Progress of the job"),
+        **ui.aria(label=f"Progress of {job.name}"),
+        **props,
     )
-    return dmc.Stack([bar, dmc.Text(state_words(job), size="sm")], gap=4)
 
 
 def state_words(job: Job) -> str:

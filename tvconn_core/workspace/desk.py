@@ -20,7 +20,6 @@ from tvconn_core.workspace.jobs.submission import enqueue, plan_job
 from tvconn_core.workspace.store import shelve_signals, signals_digest
 from tvconn_core.workspace.stored import Item, StoredRecording, StoredResult
 from tvconn_core.workspace.usage import Usage, check_room, usage_of
-from tvconn_core.workspace.users import LOCAL_USER  # noqa: F401
 
 _LONGEST_NAME = 200
 _LARGEST_NOTES = 100_000
@@ -50,19 +49,19 @@ class Desk(Access):
         return folder
 
     def add_files(self, paths: Sequence[Path]) -> list[StoredRecording]:
-        """Store each recording among some files and zips, with its companions, unopened.
+        """Store each recording among some files, with its companions, unopened.
 
         Files in an upload folder are moved; any others are copied.
         """
-        with self._arriving(paths) as files:
-            added = intake.shelve_files(self._store, self.user, files, self._staging)
+        with self._arriving(paths):
+            added = intake.shelve_files(self._store, self.user, paths, self._staging)
         return [self._added(item) for item in added]
 
     def attach(self, recording: str, paths: Sequence[Path]) -> StoredRecording:
         """Add companions, electrode positions or events to an uploaded recording."""
-        with self._arriving(paths) as files:
+        with self._arriving(paths):
             stored = self.recording(self._own(recording).id)
-            intake.attach_files(self._store, stored, files, self._staging)
+            intake.attach_files(self._store, stored, paths, self._staging)
         return self._added(recording)
 
     def server_files(self) -> list[str]:
@@ -235,15 +234,15 @@ class Desk(Access):
         return self._added(fields["id"])
 
     @contextmanager
-    def _arriving(self, paths: Sequence[Path]) -> Iterator[list[Path]]:
-        """Yield the files with any zips unpacked, and clear the upload folder of them after."""
+    def _arriving(self, paths: Sequence[Path]) -> Iterator[None]:
+        """Check that files fit, and clear the upload folder of them afterwards."""
         self._refuse_guests()
         staged = [path for path in paths if path.is_relative_to(self._staging)]
         try:
             # What is staged already counts as used.
-            self.check_room(intake.bytes_to_add(paths, staged))
-            with self._writing(), intake.unpacked(paths, self._staging / new_id()) as files:
-                yield files
+            self.check_room(sum(path.stat().st_size for path in paths if path not in staged))
+            with self._writing():
+                yield
         finally:
             for path in staged:
                 path.unlink(missing_ok=True)

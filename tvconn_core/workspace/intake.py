@@ -2,36 +2,15 @@
 
 import os
 import shutil
-import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 
 from tvconn_core.errors import InputError
-from tvconn_core.recording.readers import main_files, unpack
-from tvconn_core.recording.readers.archive import open_zip
+from tvconn_core.recording.readers import main_files
 from tvconn_core.workspace.files import TEMPORARY, digest_files, folder_size, new_id, stamp_files
 from tvconn_core.workspace.records import RecordingRecord
 from tvconn_core.workspace.store import Store
 from tvconn_core.workspace.stored import ORIGINALS, StoredRecording
-
-
-def bytes_to_add(paths: Sequence[Path], staged: Sequence[Path]) -> int:
-    """Return how much more of the disk some files will take than the staged ones do now."""
-    return max(0, sum(map(_stored_size, paths)) - sum(path.stat().st_size for path in staged))
-
-
-@contextmanager
-def unpacked(paths: Sequence[Path], folder: Path) -> Iterator[list[Path]]:
-    """Yield the files with each zip replaced by its content, which lies in `folder` meanwhile."""
-    try:
-        files = []
-        for number, path in enumerate(paths):
-            inside = unpack(path, folder / str(number)) if _is_zip(path) else [path]
-            files += [file for file in inside if not _is_zip(file)]
-        yield files
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def shelve_files(store: Store, owner: str, paths: Sequence[Path], staging: Path) -> list[str]:
@@ -95,19 +74,6 @@ def attach_files(
     digest = digest_files(file for file in folder.iterdir() if file.is_file())
     store.change(recording.id, digest=digest, size=folder_size(recording.folder))
     store.memo.forget(recording.id)
-
-
-def _is_zip(path: Path) -> bool:
-    return path.suffix.lower() == ".zip"
-
-
-def _stored_size(path: Path) -> int:
-    # A damaged zip is named for what it is when it is unpacked.
-    with suppress(zipfile.BadZipFile, NotImplementedError):
-        if _is_zip(path):
-            with open_zip(path) as packed:
-                return sum(entry.file_size for entry in packed.infolist())
-    return path.stat().st_size
 
 
 def _place(file: Path, folder: Path, staging: Path) -> None:

@@ -87,6 +87,13 @@ class StoredRecording(Stored[RecordingRecord]):
         """Return `read`, or the saved corrections if it sets nothing."""
         return self.read_options if read is None or read == ReadOptions() else read
 
+    def read_as(self, read: ReadOptions) -> "StoredRecording":
+        """Return it with exactly these corrections, whatever has been saved since."""
+        saved = read.model_dump(mode="json", exclude_defaults=True)
+        return StoredRecording(
+            self._store, self.record.model_copy(update={"read": saved}), self.folder
+        )
+
     def source(self, read: ReadOptions | None = None) -> Source:
         """Open it lazily. May raise `InputError`, or `NeedsChoice` if an option would help."""
         if not self.record.file:
@@ -138,6 +145,12 @@ class StoredResult(Stored[ResultRecord]):
         """The page that shows it, without the server's path prefix."""
         return find_task(self.kind).address(self.id, self.record.inputs, self.record.view)
 
+    @property
+    def rerun_url(self) -> str | None:
+        """The page that runs it again with changed settings, if its kind has one."""
+        url, inputs = find_task(self.kind).rerun_url, self.record.inputs
+        return url and url.format(id=self.id, input=inputs[0] if inputs else "")
+
     def dataset(self) -> xr.Dataset:
         """Return what the task returned, with the provenance among its attributes."""
         return self.cached("dataset", lambda: read_dataset(self.folder / RESULT)).copy()
@@ -172,7 +185,7 @@ class StoredResult(Stored[ResultRecord]):
 
     def prepared(self) -> Recording:
         """Return the signals that were fitted."""
-        return self.recording.prepared(self.recipe.prepare, self.recipe.read)
+        return self.recording.read_as(self.recipe.read).prepared(self.recipe.prepare)
 
     def truth(self) -> Model | None:
         """Return the true model (all its channels), if a simulation still stored was fitted."""

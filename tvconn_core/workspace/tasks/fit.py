@@ -15,7 +15,8 @@ def _settle(work: Work[Recipe]) -> Recipe:
 
 
 def _run(work: Work[Recipe]) -> xr.Dataset:
-    model, checks = work.params.run_checked(work.recording.source(work.params.read), work.progress)
+    source = work.recording.read_as(work.params.read).source()
+    model, checks = work.params.run_checked(source, work.progress)
     return xr.merge([model.to_dataset(), checks], combine_attrs="drop_conflicts")
 
 
