@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-from dash import Dash
+from dash import Dash, _dash_renderer
 
 
 def _web(module: str) -> ModuleType:
@@ -14,6 +14,8 @@ def _web(module: str) -> ModuleType:
 
 
 def _create_app() -> Dash:
+    _dash_renderer._set_react_version("19.2.4")  # Mantine 9 needs React 19; Dash defaults to 18
+    prefix = os.environ.get("TVCONN_PREFIX", "").strip("/")
     shell, faults = _web("components.shell"), _web("components.faults")
     app = Dash(
         __package__ or __name__,
@@ -23,9 +25,7 @@ def _create_app() -> Dash:
         include_pages_meta=False,
         index_string=shell.INDEX,
         suppress_callback_exceptions=True,
-        requests_pathname_prefix=f"/{os.environ.get('TVCONN_PREFIX', '').strip('/')}/".replace(
-            "//", "/"
-        ),
+        requests_pathname_prefix=f"/{prefix}/" if prefix else "/",
         background_callback_manager=_web("components.job_watch").background_manager(),
         on_error=faults.notify,
         enable_mcp=False,
