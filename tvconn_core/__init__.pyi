@@ -11,5 +11,6 @@ from .recording.readers import read as read
 from .simulation import simulate as simulate
 from .sources.dcm.comparison import fit_dcm as fit_dcm
 from .states.hidden.fitting import fit_states as fit_states
+from .states.space.fitting import fit_state_space as fit_state_space
 from .version import __version__ as __version__
 from .workspace.recipe import Recipe as Recipe

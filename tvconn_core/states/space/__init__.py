@@ -1,0 +1,1 @@
+"""State-space models by subspace identification, and their Granger causality."""

@@ -1,0 +1,187 @@
+"""From a recording to a state-space model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tvconn_core.arrays import Bools
+from tvconn_core.channels import find_channels, listed
+from tvconn_core.errors import InputError, as_input_error, warn
+from tvconn_core.estimators.order import best_order, order_curves
+from tvconn_core.estimators.signals import Signals, standardise
+from tvconn_core.progress import Progress, part
+from tvconn_core.recording import Recording
+from tvconn_core.states.space.bootstrap import Segment
+from tvconn_core.states.space.result import StateSpaceFit
+from tvconn_core.states.space.settings import Identification
+from tvconn_core.states.space.subspace import Subspace, spanned
+
+_LONGEST_AUTO_HORIZON = 40
+_LARGEST_PAST = 2048  # horizon × channels
+# Past and future each have horizon × channels columns. With fewer rows than this for each, noise
+# alone gives correlations near 1.
+_ROWS_PER_COLUMN = 8
+_MOST_WINDOWS = 2000
+
+
+def fit_state_space(
+    recording: Recording,
+    *,
+    lead_field: ArrayLike | pd.DataFrame | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> StateSpaceFit:
+    """Identify a stable state-space model of one trial or many, for its Granger causality.
+
+    Parameters
+    ----------
+    recording
+        The signals. Units do not matter; gaps are skipped and flat channels left out.
+    lead_field
+        [channel, source], if known. The channels are then unmixed, and causality is between the
+        sources. A DataFrame's index names the channels, and its columns the sources.
+    progress
+        Called with the fraction done.
+    **settings
+        `order` and `horizon`, both "auto" by default; `window` (seconds) and `overlap`, for a
+        time course.
+    """
+    wanted = Identification.parse(settings)
+    if not isinstance(recording, Recording):
+        raise InputError("State space needs a Recording: read(file), or a simulation's .recording.")
+    if lead_field is not None:
+        recording = unmixed(recording, lead_field)
+    recording, signals, notes = _independent(recording)
+    spans = _windows(recording, wanted)
+    horizon = _horizon(signals, spans, wanted)
+    kept = [span for span in spans if _supports(signals.valid[:, span], signals.rank, horizon)]
+    if len(kept) < len(spans):
+        notes.append(f"{len(spans) - len(kept)} windows hold too many gaps, and were skipped.")
+
+    with as_input_error(
+        "No state-space model could be identified: the signals are almost exactly predictable. "
+        "Remove narrow or low-pass filters, or resample to a lower rate.",
+        np.linalg.LinAlgError,
+    ):
+        whole = Subspace(signals.data, signals.valid, horizon)
+        order = whole.best_order() if wanted.order == "auto" else wanted.order
+        segments = []
+        for done, span in enumerate(kept):
+            part(progress, 0, 1)(done / len(kept))
+            data, valid = signals.data[:, span], signals.valid[:, span]
+            subspace = whole if wanted.window is None else Subspace(data, valid, horizon)
+            segments.append(Segment(data, valid, horizon, subspace.system(order)))
+    centres = np.array([recording.times[span].mean() for span in kept])
+    return StateSpaceFit(
+        channels=[recording.channels[index] for index in signals.live],
+        positions=recording.positions[signals.live],
+        sfreq=recording.sfreq,
+        times=None if wanted.window is None else centres,
+        singular_values=whole.singular_values,
+        settings=wanted.changed(order=order, horizon=horizon).model_dump(),
+        warnings=(*recording.warnings, *map(warn, notes)),
+        _segments=segments,
+        _scales=signals.scales,
+    )
+
+
+def unmixed(recording: Recording, lead_field: ArrayLike | pd.DataFrame) -> Recording:
+    """Return the least-squares sources behind a recording."""
+    names = None
+    if isinstance(lead_field, pd.DataFrame):
+        names = [str(name) for name in lead_field.columns]
+        if not pd.api.types.is_integer_dtype(lead_field.index):
+            recording = recording.pick(lead_field.index)
+    count = len(recording.channels)
+    message = (
+        f"The lead field must be finite numbers, with a row for each of the {count} channels and "
+        "a column for each source. The sources must be no more than the channels, and their maps "
+        "must differ."
+    )
+    with as_input_error(message, TypeError, ValueError):
+        field = np.asarray(lead_field, dtype=float)
+    if field.ndim != 2 or len(field) != count or not np.isfinite(field).all():
+        raise InputError(message)
+    if np.linalg.matrix_rank(field, rtol=1e-8) < field.shape[1]:
+        raise InputError(message)
+    return recording.replace(
+        data=np.linalg.pinv(field) @ recording.data,
+        channels=names or [f"s{number}" for number in range(1, field.shape[1] + 1)],
+        kinds=["source"] * field.shape[1],
+        gaps=recording.gaps,
+        positions=None,
+        units=None,
+        bads=(),
+    )
+
+
+def _independent(recording: Recording) -> tuple[Recording, Signals, list[str]]:
+    """Leave out redundant channels: given all the others, they could cause nothing."""
+    signals = standardise(recording)
+    if signals.rank == len(signals.live):
+        return recording, signals, list(signals.warnings)
+    from tvconn_core.estimators import fit
+
+    with_least_outflow = fit(recording, "window", window=len(recording.times) / recording.sfreq)
+    left_out = find_channels(with_least_outflow.left_out, recording.channels)
+    fewer = recording.pick(n for i, n in enumerate(recording.channels) if i not in left_out)
+    note = (
+        f"The channels hold only {signals.rank} independent signals, so those with the least "
+        f"outflow were left out: {listed(with_least_outflow.left_out)}. To leave out others, "
+        "remove them from the choice of channels."
+    )
+    fewer, signals, notes = _independent(fewer)
+    return fewer, signals, [note, *notes]
+
+
+def _windows(recording: Recording, wanted: Identification) -> list[slice]:
+    samples = len(recording.times)
+    if wanted.window is None:
+        return [slice(0, samples)]
+    length = max(1, round(min(wanted.window * recording.sfreq, 2 * samples)))
+    if length > samples:
+        raise InputError(
+            f"The {wanted.window:g} s window is longer than the data, which last "
+            f"{samples / recording.sfreq:g} s. Shorten the window."
+        )
+    starts = range(0, samples - length + 1, max(1, round(length * (1 - wanted.overlap))))
+    if len(starts) > _MOST_WINDOWS:
+        raise InputError(
+            f"That makes {len(starts):,} windows, and the most is {_MOST_WINDOWS:,}. Lengthen the "
+            "window, lower the overlap, or choose a shorter span."
+        )
+    return [slice(start, start + length) for start in starts]
+
+
+def _supports(valid: Bools, channels: int, horizon: int) -> bool:
+    return bool(spanned(valid, horizon).sum() >= _ROWS_PER_COLUMN * channels * horizon)
+
+
+def _horizon(signals: Signals, spans: list[slice], wanted: Identification) -> int:
+    """Return the horizon asked for, or the automatic one as far as the fullest window bears it."""
+    channels = signals.rank
+    fullest = max((signals.valid[:, span] for span in spans), key=np.sum)
+    shortest = 1 if wanted.order == "auto" else -(-wanted.order // channels)
+    if wanted.horizon == "auto":
+        lags = best_order(order_curves(signals, _LONGEST_AUTO_HORIZON // 2), "aic")
+        horizon = max(min(2 * lags, _LARGEST_PAST // channels), shortest)
+        while horizon > shortest and not _supports(fullest, channels, horizon):
+            horizon -= 1
+    else:
+        horizon = wanted.horizon
+    if horizon < shortest or horizon * channels > _LARGEST_PAST:
+        raise InputError(
+            f"A horizon of {horizon} does not suit {channels} channels at this order. Choose one "
+            f'from {shortest} to {_LARGEST_PAST // channels}, or "auto".'
+        )
+    if not _supports(fullest, channels, horizon):
+        where = "the data hold" if wanted.window is None else "a window holds"
+        raise InputError(
+            f"A horizon of {horizon} with {channels} channels needs "
+            f"{_ROWS_PER_COLUMN * channels * horizon} usable samples, but {where} "
+            f"{spanned(fullest, horizon).sum()}. Use more data or a longer window, fewer "
+            "channels, or a lower order and horizon."
+        )
+    return horizon

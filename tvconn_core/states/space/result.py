@@ -1,0 +1,157 @@
+"""An identified state-space model, and the questions it answers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tvconn_core.arrays import Floats
+from tvconn_core.channels import find_channels
+from tvconn_core.errors import InputError
+from tvconn_core.inference.corrections import fdr_adjusted, permutation_p
+from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
+from tvconn_core.measures.granger import StateSpace, granger_in_frequency, granger_in_time
+from tvconn_core.progress import Progress, part
+from tvconn_core.states.space.bootstrap import Segment, link_statistics, markov_coefficients
+from tvconn_core.states.space.settings import LinkTest
+
+ChannelGroups = Mapping[str, Iterable[str]] | None
+
+_FREQUENCIES_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSpaceFit:
+    """x(t+1) = A x + K e, y = C x + e. With sliding windows, every answer has `time` in front.
+
+    Attributes
+    ----------
+    channels, positions, sfreq
+        Of the signals y. Flat and redundant channels are not among them.
+    times
+        The windows' centres in seconds; None for one model of all the data.
+    singular_values
+        The canonical correlations of past and future, from which the order is chosen.
+    settings
+        The settings, with every "auto" resolved.
+    warnings
+        What the user should know about the data and the fit.
+    """
+
+    channels: list[str]
+    positions: Floats
+    sfreq: float
+    times: Floats | None
+    singular_values: Floats
+    settings: dict[str, Any]
+    warnings: tuple[str, ...]
+    _segments: Sequence[Segment] = field(kw_only=True)
+    _scales: Floats = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<StateSpaceFit: {len(self.channels)} channels, order {self.order}>"
+
+    @property
+    def order(self) -> int:
+        """The number of hidden states."""
+        return int(self.settings["order"])
+
+    @property
+    def system(self) -> StateSpace:
+        """(A, C, K, Σ) in the recording's units. The state's basis is arbitrary."""
+        parts = map(np.array, zip(*(segment.system for segment in self._segments), strict=True))
+        transition, observation, gain, cov = (self._timed(values) for values in parts)
+        scales = self._scales
+        return StateSpace(
+            transition, scales[:, None] * observation, gain / scales, np.outer(scales, scales) * cov
+        )
+
+    def granger(
+        self,
+        freqs: Frequencies = None,
+        *,
+        groups: ChannelGroups = None,
+        progress: Progress | None = None,
+    ) -> xr.DataArray:
+        """Return conditional Granger causality in nats, as (source, target).
+
+        With `freqs` in Hz it is (freq, source, target). `groups` maps names to channels, for the
+        causality between those groups given all other channels.
+        """
+        names, members = self._groups(groups)
+        hertz = None if freqs is None else checked_freqs(freqs, self.sfreq)
+        values = []
+        for done, segment in enumerate(self._segments):
+            part(progress, 0, 1)(done / len(self._segments))
+            values.append(self._causality(segment.system, hertz, members))
+        axis = {} if hertz is None else {"freq": hertz}
+        return self._labelled(np.array(values), names, **axis).rename("granger")
+
+    def coefficients(self) -> xr.DataArray:
+        """Return C (A - KC)^(lag - 1) K on standardised channels, as (lag, source, target).
+
+        A link's Granger causality is zero exactly when all of its coefficients are.
+        """
+        lags = np.arange(1, self.settings["horizon"] + 1)
+        values = np.array([markov_coefficients(s.system, len(lags)) for s in self._segments])
+        return self._labelled(values, self.channels, lag=lags).rename("coefficients")
+
+    def significance(
+        self, *, groups: ChannelGroups = None, progress: Progress | None = None, **settings: Any
+    ) -> xr.Dataset:
+        """Test whether each link's coefficients are all zero, by a wild bootstrap.
+
+        The settings are `surrogates` (199), `level` (0.05), `correction` (None or "fdr") and
+        `seed`. Returns the Granger `value`, `p` and `significant`, each (source, target).
+        """
+        test = LinkTest.parse(settings)
+        if permutation_p(0, test.surrogates) > test.level:
+            raise InputError(
+                f"With {test.surrogates} surrogates no p can reach {test.level:g}. Use at least "
+                f"{int(np.ceil(1 / test.level)) - 1}."
+            )
+        names, members = self._groups(groups)
+        pool = np.array([np.isin(np.arange(len(self.channels)), m) for m in members], dtype=float)
+        seeds, share = np.random.SeedSequence(test.seed), 1 / len(self._segments)
+        p = np.ones((len(self._segments), len(names), len(names)))
+        links = ~np.eye(len(names), dtype=bool)
+        for index, segment in enumerate(self._segments):
+            stage = part(progress, index * share, (index + 1) * share)
+            observed, null = link_statistics(segment, seeds.spawn(test.surrogates), stage)
+            exceedances = (pool @ null @ pool.T >= pool @ observed @ pool.T).sum(axis=0)
+            p[index, links] = permutation_p(exceedances, test.surrogates)[links]
+        if test.correction == "fdr":
+            p[:, links] = fdr_adjusted(p[:, links].ravel()).reshape(len(p), -1)
+        labelled = self._labelled(p, names)
+        answers = {"p": labelled, "significant": labelled <= test.level}
+        return xr.Dataset({"value": self.granger(groups=groups), **answers})
+
+    def _causality(
+        self, system: StateSpace, hertz: Floats | None, members: list[list[int]]
+    ) -> Floats:
+        if hertz is None:
+            return granger_in_time(system, members)
+        parts = np.array_split(angular(hertz, self.sfreq), 1 + len(hertz) // _FREQUENCIES_AT_ONCE)
+        return np.concatenate([granger_in_frequency(system, omega, members) for omega in parts])
+
+    def _groups(self, groups: ChannelGroups) -> tuple[list[str], list[list[int]]]:
+        if groups is None:
+            return self.channels, [[index] for index in range(len(self.channels))]
+        if not isinstance(groups, Mapping) or len(groups) < 2:
+            raise InputError("Give two or more groups, as a mapping of names to lists of channels.")
+        members = [find_channels(channels, self.channels) for channels in groups.values()]
+        flat = [index for group in members for index in group]
+        if not all(members) or len(set(flat)) < len(flat):
+            raise InputError("Give each group at least one channel, and no channel two groups.")
+        return [str(name) for name in groups], members
+
+    def _timed(self, values: Floats) -> Floats:
+        return values[0] if self.times is None else values
+
+    def _labelled(self, values: Floats, names: list[str], **axis: np.ndarray) -> xr.DataArray:
+        """Label [segment, ..., target, source]."""
+        time = {} if self.times is None else {"time": self.times}
+        coords = {**time, **axis, "source": names, "target": names}
+        return xr.DataArray(self._timed(values).swapaxes(-1, -2), coords, list(coords))

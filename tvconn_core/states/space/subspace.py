@@ -1,0 +1,86 @@
+"""Stochastic subspace identification by canonical variates (Larimore 1983).
+
+The state is the part of the past that best predicts the future. All steps work on one Gram
+matrix of lagged samples, so trials and gaps need no further care.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from tvconn_core.arrays import Bools, Floats
+from tvconn_core.estimators.order import lagged_gram
+from tvconn_core.estimators.problem import usable_samples
+from tvconn_core.measures.granger import StateSpace
+
+_FLOOR = 1e-10  # added to unit variances, for signals that are exactly predictable
+_LARGEST_POLE = 0.9995
+
+
+def spanned(valid: Bools, horizon: int) -> Bools:
+    """Mark the samples [trial, sample] that end an unbroken past and future."""
+    return usable_samples(valid, 2 * horizon - 1)
+
+
+class Subspace:
+    """The canonical correlations between the past and the future of standardised signals."""
+
+    def __init__(self, data: Floats, valid: Bools, horizon: int) -> None:
+        """`data` is [trial, sample, signal]."""
+        usable, self._count = spanned(valid, horizon), data.shape[2]
+        self._rows, self._size = int(usable.sum()), horizon * self._count
+        # Newest first: the future y(t+h-1) ... y(t), then the past y(t-1) ... y(t-h).
+        self._gram = lagged_gram(data, usable, 2 * horizon - 1) / self._rows
+        self._gram[np.diag_indices_from(self._gram)] += _FLOOR
+        future, past = slice(self._size), slice(self._size, None)
+        future_root = linalg.cholesky(self._gram[future, future], lower=True)
+        past_root = linalg.cholesky(self._gram[past, past], lower=True)
+        weighted = linalg.solve_triangular(future_root, self._gram[future, past], lower=True)
+        weighted = linalg.solve_triangular(past_root, weighted.T, lower=True)
+        directions, self.singular_values, _ = np.linalg.svd(weighted)
+        # Each row takes the past to one state variable, of unit variance.
+        self._variates = linalg.solve_triangular(past_root, directions, lower=True, trans="T").T
+
+    def best_order(self) -> int:
+        """Bauer's singular value criterion: the first correlation left out, against the size."""
+        left_out = np.append(self.singular_values[1:], 0)
+        parameters = 2 * self._count * np.arange(1, self._size + 1)
+        return int(np.argmin(left_out**2 + parameters * np.log(self._rows) / self._rows)) + 1
+
+    def system(self, order: int) -> StateSpace:
+        """Regress y(t) on x(t), and x(t+1) on x(t) and that residual."""
+        size, count = self._size, self._count
+        state, next_state = np.zeros((2, order, 2 * size))
+        state[:, size:] = next_state[:, size - count : -count] = self._variates[:order]
+        present = np.eye(count, 2 * size, size - count)
+        observation = present @ self._gram @ state.T
+        innovation = present - observation @ state
+        cov = innovation @ self._gram @ innovation.T
+        onward = next_state @ self._gram
+        gain = np.linalg.solve(cov, innovation @ onward.T).T
+        return _invertible(StateSpace(_stable(onward @ state.T), observation, gain, cov))
+
+
+def _radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _stable(transition: Floats) -> Floats:
+    """x(t) and x(t+1) have the same covariance but for the data's ends, so little is ever cut."""
+    return transition * min(1.0, _LARGEST_POLE / max(_radius(transition), _LARGEST_POLE))
+
+
+def _invertible(system: StateSpace) -> StateSpace:
+    """Return the model of the same spectrum whose filter A - KC is stable, as Granger needs."""
+    transition, observation, gain, cov = system
+    if _radius(transition - gain @ observation) < 1:
+        return system
+    error = linalg.solve_discrete_are(
+        transition.T, observation.T, _symmetric(gain @ cov @ gain.T), _symmetric(cov), s=gain @ cov
+    )
+    new_cov = cov + observation @ error @ observation.T
+    new_gain = np.linalg.solve(new_cov, (transition @ error @ observation.T + gain @ cov).T).T
+    return StateSpace(transition, observation, new_gain, new_cov)
+
+
+def _symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.T) / 2
