@@ -37,7 +37,7 @@ def methods_of(subject: Subject) -> Methods:
     *earlier, _ = subject.lineage()
     methods.sentences += [_origin(item) for item in earlier if isinstance(item, StoredRecording)]
     parts = [
-        (section, subject.of(item))
+        (section, Subject(subject.desk, item, ancestor=True))
         for item in earlier
         for section in all_sections()
         if isinstance(item, StoredResult) and item.kind in section.kinds

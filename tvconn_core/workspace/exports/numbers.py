@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -47,12 +47,14 @@ def write_measure(
     bands: Bands = None,
     *,
     squared: bool = False,
+    channels: Sequence[str] = (),
     attrs: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
     """Write a measure at `freqs`, or its means in `bands`, without ever holding all of it.
 
-    `attrs`, such as the recipe, go into a netCDF file. Returns the measure's own warnings.
+    Given `channels`, only the links among them are written. `attrs`, such as the recipe, go into
+    a netCDF file. Returns the measure's own warnings.
     """
     target = check_output(path)
     if bands is None:
@@ -61,14 +63,15 @@ def write_measure(
         request = Request.within(measure, bands, model.sfreq, squared)
     else:
         raise InputError("Both frequencies and bands were given. Give one or the other.")
-    _check_room(target, len(model.times) * request.rows * len(model.channels) ** 2)
+    names = list(channels) or model.channels
+    _check_room(target, len(model.times) * request.rows * len(names) ** 2)
     notes = model.notes(measure).get("warnings", [])
-    pieces = model.pieces(request, progress)
+    pieces = links_among(names, model.pieces(request, progress))
     with _replacing(target) as draft:
         if target.suffix.lower() == ".csv":
             _write_bytes(draft, tidy_csv(pieces))
         else:
-            frame = _frame(model, request)
+            frame = _frame(model, request, names)
             frame.attrs |= {"warnings": [*model.warnings, *notes]} | dict(attrs or {})
             stream_netcdf(draft, frame, pieces)
     return notes
@@ -82,6 +85,13 @@ def write_dataset(path: str | os.PathLike[str], dataset: xr.Dataset) -> None:
             _write_bytes(draft, tidy_csv([main_table(dataset)]))
         else:
             write_netcdf(draft, dataset)
+
+
+def links_among(channels: list[str], pieces: Iterable[xr.DataArray]) -> Iterator[xr.DataArray]:
+    """Keep the links between these channels. Each stays conditional on all the others."""
+    for piece in pieces:
+        whole = piece["source"].values.tolist() == channels
+        yield piece if whole else piece.sel(source=channels, target=channels)
 
 
 def tables(dataset: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -100,12 +110,12 @@ def main_table(dataset: xr.Dataset) -> xr.Dataset:
     raise InputError("This result holds no numbers to put in a table.")
 
 
-def _frame(model: Model, request: Request) -> xr.Dataset:
+def _frame(model: Model, request: Request, channels: list[str]) -> xr.Dataset:
     coords = {
         "time": ("time", model.times, {"units": "s"}),
         **request.coords,
-        "source": model.channels,
-        "target": model.channels,
+        "source": channels,
+        "target": channels,
         "warmup": ("time", model.warmup),
     }
     attrs = {"measure": request.name, "sfreq": model.sfreq, "settings": model.settings}

@@ -27,6 +27,7 @@ class Subject:
     desk: Desk
     result: StoredResult
     query: Mapping[str, str] = field(default_factory=dict)
+    ancestor: bool = False  # described only since another result was made from it
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -37,7 +38,7 @@ class Subject:
     def view(self) -> View:
         """The Result page's view, with its defaults filled in."""
         fit = self.result.fit
-        view = View.from_query({**fit.record.view, **self.query})
+        view = View.from_query(self.query)
         return settled(view, fit.model(), simulated=fit.truth() is not None)
 
     @cached_property
@@ -89,22 +90,16 @@ class Subject:
             texts += self.explorer.frames.notes(str(self.view.measure)).get("warnings", [])
         return list(dict.fromkeys(texts))
 
-    def of(self, result: StoredResult) -> "Subject":
-        """Return a related result as a subject. A page's query says nothing about its parents."""
-        if result.id == self.result.id:
-            return self
-        return Subject(self.desk, result, self.query if self.result.kind == "fit" else {})
-
     def lineage(self) -> list[StoredRecording | StoredResult]:
         """Return what this result was made from, as far as it still exists, and then itself."""
         return list({item.id: item for item in _ancestry(self.result)}.values())
 
-    def child(self, kind: str) -> StoredResult | None:
+    def child(self, kind: str) -> "Subject | None":
         """Return the result of a kind made from this alone: the view's mask, or the newest."""
         found = self.desk.results(kind=kind, parent=self.result.id)
         own = [child for child in found if child.record.inputs == (self.result.id,)]
         chosen = [child for child in own if child.id == self.query.get("mask")]
-        return next(iter(chosen or own), None)
+        return Subject(self.desk, (chosen or own)[0], self.query) if own else None
 
 
 def _ancestry(item: StoredRecording | StoredResult) -> Iterator[StoredRecording | StoredResult]:

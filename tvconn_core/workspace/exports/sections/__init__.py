@@ -94,5 +94,5 @@ def sections_of(subject: "Subject") -> list[tuple[Section, "Subject"]]:
             found.append((section, subject))
         elif section.in_parent:
             children = filter(None, map(subject.child, section.kinds))
-            found += [(section, subject.of(child)) for child in children]
+            found += [(section, child) for child in children]
     return found

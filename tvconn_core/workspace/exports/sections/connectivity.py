@@ -76,7 +76,9 @@ def _strongest(explorer: Explorer) -> Table:
 
 
 def _methods(subject: Subject, cite: Cite) -> str:
-    sentences = [_data(subject), *_fit(subject, cite), *_measure(subject, cite)]
+    sentences = [_data(subject), *_fit(subject, cite)]
+    if not subject.ancestor:  # a later analysis has its own measure
+        sentences += _measure(subject, cite)
     return " ".join(sentences)
 
 
