@@ -19,6 +19,7 @@ from typing import TextIO
 import psutil
 
 _REPORT_SECONDS = 0.2
+_NICE = 10
 
 
 def main() -> None:
@@ -33,9 +34,11 @@ def main() -> None:
 
 
 def _give_way() -> None:
-    """Take only the processor time that the pages leave."""
-    with suppress(psutil.Error):
-        psutil.Process().nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+    """Let the pages go first. The lowest priority of all would starve jobs on a busy machine."""
+    wanted = os.environ.get("TVCONN_WORKER_NICE", "")
+    if nice := int(wanted) if wanted.isdecimal() else _NICE:
+        with suppress(psutil.Error):
+            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", nice))
 
 
 def _listen(orders: "queue.SimpleQueue[bytes]") -> None:
