@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from tvconn_core.errors import InputError
 
-_PREFIX = re.compile(r"^(?:EEG|ECOG|SEEG|POL)[\s_:-]+", re.IGNORECASE)
+_PREFIX = re.compile(r"^(?:EEG|ECOG|SEEG|POL|RAW)[\s_:.-]+", re.IGNORECASE)
 _REFERENCE = re.compile(r"[\s_:-]+(?:REF\d?|LE|AVG?|AVR|CAR|A1A2|M1M2)$", re.IGNORECASE)
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 

@@ -127,5 +127,5 @@ def _with_trigger_events(source: Source) -> Source:
         events = events[np.array([pair not in known for pair in pairs], dtype=bool)]
         if len(events):
             source = source.replace(events=pd.concat([source.events, events], ignore_index=True))
-            source = source.noting(f"{len(events):,} events come from the trigger channel {name}.")
+            source = source.noting(f"Events from the trigger channel {name}: {len(events):,}.")
     return source

@@ -70,7 +70,6 @@ FORMATS = {
     ".fif": Format("FIF", "fif", (_FIF,)),
     ".fif.gz": Format("FIF", "fif", (_GZIP,)),
     ".xdf": Format("XDF", "xdf", (_XDF,)),
-    ".xdfz": Format("XDF", "xdf", (_GZIP,)),
     ".mat": Format("MATLAB", "matlab", (_MAT, _HDF, _BINARY)),
     ".npy": Format("NumPy", "numpy_files", (_NPY,)),
     ".npz": Format("NumPy", "numpy_files", (_ZIP,)),

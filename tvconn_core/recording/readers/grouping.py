@@ -6,7 +6,14 @@ from pathlib import Path
 
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
-from tvconn_core.recording.readers.files import find_companion, named, read_lines, suffix_of
+from tvconn_core.recording.readers.files import (
+    encoding_of,
+    find_companion,
+    head_of,
+    named,
+    read_lines,
+    suffix_of,
+)
 from tvconn_core.recording.readers.formats import (
     FORMATS,
     HEADER_OF,
@@ -36,25 +43,25 @@ def main_files(paths: Iterable[Path | str]) -> dict[Path, list[Path]]:
     mains = [path for path in mains if not _PAPERWORK.match(path.name)] or mains
     if not mains:
         raise _no_recording(files)
-    groups = {}
-    for main in mains:
-        sidecars = [file for file in files if sidecar_kind(file)]
-        others = [other for other in mains if other != main]
-        groups[main] = parts[main] + [
-            file
-            for file in sidecars
-            if belongs(file, main)
-            or (could_belong(file, main) and not any(belongs(file, other) for other in others))
-            and (sidecar_kind(file) != "events" or not others)
-        ]
-    return groups
+    sidecars = [file for file in files if sidecar_kind(file)]
+    owners = {file: _owners(file, mains) for file in sidecars}
+    return {
+        main: parts[main] + [file for file in sidecars if main in owners[file]] for main in mains
+    }
 
 
 def sidecar_kind(path: Path) -> str | None:
     """Return "events", "channels" or "electrodes" for a file that describes a recording."""
     if suffix_of(path) in POSITION_SUFFIXES:
         return "electrodes"
-    return match[1].lower() if (match := _SIDECAR.search(path.name)) else None
+    match = _SIDECAR.search(path.name)
+    if match is None or not path.is_file():
+        return None
+    # A table of samples may be called 8_channels.csv, so the columns must agree.
+    head = head_of(path, 2048)
+    words = re.findall(r"\w+", head.decode(encoding_of(head), errors="replace").lower())
+    kind = match[1].lower()
+    return kind if ("onset" if kind == "events" else "name") in words else None
 
 
 def belongs(sidecar: Path, recording: Path) -> bool:
@@ -100,6 +107,14 @@ def stated_file(lines: list[str], key: str) -> str:
     """Return the file name that a BrainVision header gives under `key`."""
     values = (line.partition("=") for line in lines)
     return next((name.strip() for found, _, name in values if found.strip().lower() == key), "")
+
+
+def _owners(sidecar: Path, mains: list[Path]) -> list[Path]:
+    """One cap's positions may serve several recordings, but events belong to one."""
+    if named_after := [main for main in mains if belongs(sidecar, main)]:
+        return named_after
+    shared = len(mains) == 1 or sidecar_kind(sidecar) != "events"
+    return [main for main in mains if shared and could_belong(sidecar, main)]
 
 
 def _could_be_recording(path: Path) -> bool:

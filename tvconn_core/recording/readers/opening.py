@@ -12,7 +12,7 @@ from tvconn_core.recording.readers.archive import unpack
 from tvconn_core.recording.readers.files import neighbours, suffix_of
 from tvconn_core.recording.readers.finishing import finished, with_names
 from tvconn_core.recording.readers.formats import format_of
-from tvconn_core.recording.readers.grouping import header_for, is_part, main_files
+from tvconn_core.recording.readers.grouping import header_for, is_part, main_files, sidecar_kind
 from tvconn_core.recording.readers.options import ReadOptions, choose
 from tvconn_core.recording.readers.sidecars import with_sidecars
 from tvconn_core.recording.readers.source import Source, source_of
@@ -92,6 +92,11 @@ def open_source(
 
 
 def _open_file(path: Path, options: ReadOptions, trusted: bool) -> Source:
+    if kind := sidecar_kind(path):
+        raise InputError(
+            f"{path.name} lists the {kind} of a recording, and holds no samples. Open the "
+            "recording beside it."
+        )
     if is_part(path):
         path = header_for(path, neighbours(path))
     source = with_names(format_of(path).open(path, options), path.name)

@@ -71,6 +71,9 @@ class ReadOptions(Settings):
     ignore_columns: tuple[str, ...] | None = _option(
         "Columns to leave out", "A list of the columns that are not signals."
     )
+    empty_rows: Literal["skip", "gap"] | None = _option(
+        "Empty rows", "Whether a row of empty cells is layout (skip) or a missing sample (gap)."
+    )
     positions_file: str | None = _option(
         "Electrode positions", "A .locs, .elc, .sfp or electrodes.tsv file, or 'none'."
     )

@@ -130,4 +130,4 @@ def _with_events(source: Source, path: Path) -> Source:
     pairs = zip(samples[0], source.events["label"], strict=True)
     own = source.events[np.array([pair not in listed for pair in pairs], dtype=bool)]
     merged = source.replace(events=pd.concat([own, events], ignore_index=True))
-    return merged.noting(f"{len(events):,} events come from {path.name}.")
+    return merged.noting(f"Events from {path.name}: {len(events):,}.")

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from tvconn_core.recording.readers.source import Fetch
 
+# An array up to this size is simply loaded.
+SMALL_ARRAY_BYTES = 2**22
+
 
 class Sliceable(Protocol):
     """An array, in memory or not."""
@@ -57,6 +60,8 @@ class FileArray:
         return self.offset + self.dtype.itemsize * math.prod(self.shape)
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
+        if 0 in self.shape:
+            return np.empty(self.shape, self.dtype)[index]
         # A new map for each slice, so that the pages it touched leave the process's memory.
         mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
         return np.array(mapped[index])

@@ -1,0 +1,105 @@
+"""FieldTrip's raw data structure."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvconn_core.arrays import Floats
+from tvconn_core.errors import InputError
+from tvconn_core.recording.labels import kind_named
+from tvconn_core.recording.positions import in_metres
+from tvconn_core.recording.readers.options import ReadOptions, required_rate
+from tvconn_core.recording.readers.sidecar_files import nose_forward
+from tvconn_core.recording.readers.source import Source, event_table
+from tvconn_core.recording.readers.stored_array import fetch_along
+from tvconn_core.recording.readers.timing import timing_of
+from tvconn_core.recording.readers.variables import scalar, texts
+
+FIELDS = {"trial", "label"}
+
+
+def from_structure(data: dict[str, Any], path: Path, options: ReadOptions) -> Source:
+    """Return the trials on one clock; what a shorter trial lacks is a gap."""
+    labels, trials = texts(data["label"]), _cells(data["trial"])
+    if len(trials) == 1 and len(trials[0].shape) == 3:
+        trials = list(trials[0][...])
+    if not trials or any(len(labels) != (t.shape[0] if len(t.shape) == 2 else 1) for t in trials):
+        raise InputError(
+            f"In {path.name}, FieldTrip's trials do not have one row for each of its "
+            f"{len(labels)} labels. Check the structure with ft_checkdata."
+        )
+    times = [np.ravel(time[...]) for time in _cells(data.get("time", []))]
+    stated = scalar(data.get("fsample"))
+    found = stated if stated > 0 else timing_of(times[0], path.name).sfreq if times else None
+    sfreq = found or required_rate(None, options, path.name)
+    starts = np.resize([time[0] for time in times] or 0.0, len(trials))
+    lengths = np.array([trial.shape[-1] for trial in trials])
+    # Pieces cut from a continuous recording keep its clock, and share no span.
+    overlap = starts.max() < (starts + (lengths - 0.5) / sfreq).min()
+    shifts = np.round((starts - starts.min()) * sfreq).astype(int) * overlap
+    readers = [fetch_along(t, ("channel", "sample")[-len(t.shape) :]) for t in trials]
+
+    def fetch(rows: list[int], start: int, stop: int) -> Floats:
+        block = np.full((len(trials), len(rows), stop - start), np.nan)
+        for trial, (read, shift, length) in enumerate(zip(readers, shifts, lengths, strict=True)):
+            first, end = max(start, shift), min(stop, shift + length)
+            if first < end:
+                block[trial, :, first - start : end - start] = read(
+                    rows, first - shift, end - shift
+                )
+        return block
+
+    header = data.get("hdr")
+    source = Source(
+        fetch,
+        labels,
+        sfreq,
+        int((shifts + lengths).max()),
+        len(trials),
+        float(starts.min()),
+        positions=_positions(data.get("elec"), labels),
+        kinds=tuple(kind_named(kind) for kind in _per_label(header, "chantype", labels)),
+        units=tuple(_per_label(header, "chanunit", labels)),
+        understood=("Read as a FieldTrip structure.",),
+    )
+    uneven = "The trials differ in length. What the shorter ones lack counts as a gap."
+    source = source.noting(warning=uneven if lengths.min() < source.n_samples else "")
+    return _with_conditions(source, data.get("trialinfo"))
+
+
+def _cells(value: Any) -> list[Any]:
+    """A cell array of one is squeezed to its content."""
+    return [
+        item for item in (value if isinstance(value, list) else [value]) if math.prod(item.shape)
+    ]
+
+
+def _per_label(structure: Any, field: str, labels: list[str]) -> list[str]:
+    if not isinstance(structure, dict):
+        return []
+    found = dict(zip(texts(structure.get("label")), texts(structure.get(field)), strict=False))
+    return [found.get(label, "") for label in labels]
+
+
+def _positions(elec: Any, labels: list[str]) -> Floats:
+    positions = np.full((len(labels), 3), np.nan)
+    if isinstance(elec, dict):
+        names, places = texts(elec.get("label")), elec.get("chanpos", elec.get("elecpos"))
+        if np.shape(places) == (len(names), 3):
+            known = dict(
+                zip(names, nose_forward(names, in_metres(np.asarray(places, float))), strict=True)
+            )
+            positions[:] = [known.get(label, positions[0] * np.nan) for label in labels]
+    return positions
+
+
+def _with_conditions(source: Source, info: Any) -> Source:
+    """Make the first column of `trialinfo` each trial's event."""
+    if source.n_trials == 1 or not isinstance(info, np.ndarray) or info.dtype.kind not in "iuf":
+        return source
+    if info.shape[:1] != (source.n_trials,):
+        return source
+    events = event_table((0, 0, f"{code:g}") for code in info.reshape(source.n_trials, -1)[:, 0])
+    return source.replace(events=events.assign(trial=range(source.n_trials)))

@@ -1,0 +1,218 @@
+"""Placing a table's rows on a clock, and into trials."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from tvconn_core.arrays import Floats, Ints
+from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import check_load
+from tvconn_core.recording.readers.options import SECONDS_PER, ReadOptions, required_rate
+from tvconn_core.recording.readers.tables.body import Body
+from tvconn_core.recording.readers.tables.roles import TIME_UNITS, Roles
+from tvconn_core.recording.readers.timing import Timing, seconds_per, timing_of, typical_step
+
+# Times past this are dates, not the time since the recording began.
+_LONGEST_SECONDS = 1e6
+# Fewer empty rows together than this are spacing; more are missing samples.
+_EMPTY_RUN = 3
+_SLOWEST_EEG = 20
+
+
+@dataclass
+class Arrangement:
+    """`rows[trial, sample]` is a row of the table, or -1; one trial may have pauses as well."""
+
+    rows: Ints
+    sfreq: float = 0.0
+    tmin: float = 0.0
+    pauses: dict[int, int] = field(default_factory=dict)
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def arrange(
+    body: Body, roles: Roles, stated: float | None, options: ReadOptions, name: str
+) -> Arrangement:
+    """Settle the rate, the gaps and the trials. `stated` is a rate given above the table."""
+    samples = _sample_rows(body, roles)
+    result = Arrangement(samples[None])
+    what = f"The time column {roles.names[roles.time]!r}" if roles.time is not None else ""
+    seconds = _seconds(body, roles, options.changed(sfreq=options.sfreq or stated), result, what)
+    trials = _trials(body, roles, samples, seconds)
+    longest = max(trials, key=len)
+    timing = None
+    if seconds is not None and typical_step(seconds[longest]) != 0:
+        timing = timing_of(seconds[longest], f"{what} of {name}")
+    result.sfreq = _rate(timing, stated, options, result, what, name)
+    if seconds is not None and roles.time is not None and timing:
+        dated = body.columns[roles.time].type == "clock" or abs(seconds[0]) > _LONGEST_SECONDS
+        result.tmin = 0.0 if dated else float(seconds[samples[0]])
+    if len(trials) > 1:
+        _place_trials(result, trials, seconds if timing else None, timing)
+    elif timing:
+        result.pauses = dict(zip(timing.stored, timing.missing, strict=True))
+    if len(trials) == 1:
+        lost = _lost_by_index(body, roles, samples)
+        empty = {} if timing or lost else _empty_rows(body, options, result)
+        result.pauses = lost | empty | result.pauses
+    return result
+
+
+def _sample_rows(body: Body, roles: Roles) -> Ints:
+    """Return all rows but those that only log an event, as Muse's do."""
+    kept = np.ones(body.values.shape[0], bool)
+    if roles.time is not None and roles.markers:
+        marked = np.any([np.isfinite(body.column(i)) for i in roles.markers], axis=0)
+        logged = marked & np.isnan(body.column(roles.signals[0]))
+        for signal in roles.signals[1:] if logged.any() else ():
+            logged &= np.isnan(body.column(signal))
+        kept = ~logged if not logged.all() else kept
+    return np.flatnonzero(kept)
+
+
+def _seconds(
+    body: Body, roles: Roles, options: ReadOptions, result: Arrangement, what: str
+) -> Floats | None:
+    if roles.time is None:
+        return None
+    stamps, column = body.column(roles.time), body.columns[roles.time]
+    known = np.isfinite(stamps)
+    if column.type not in ("number", "clock") or known.sum() < 2:
+        raise InputError(f"{what} holds too few times. Choose another time column, or 'none'.")
+    stamps = _filled_in(stamps)
+    words = re.findall(r"[^\W\d_]+", f"{roles.units[roles.time]} {roles.names[roles.time]}".lower())
+    named = (
+        unit for word in words for unit, form in TIME_UNITS.items() if re.fullmatch(form, word)
+    )
+    scale = 1.0 if column.type == "clock" else SECONDS_PER.get(options.time_unit or next(named, ""))
+    if scale is None and typical_step(stamps) <= 0:
+        return stamps
+    if scale is None:
+        scale, warning = seconds_per(stamps, options, what)
+        result.warnings += [warning] if warning else []
+    if scale is None:
+        result.understood.append(f"{what} was not used, as it does not fit the sampling rate.")
+        return None
+    unit = {length: unit for unit, length in SECONDS_PER.items()}.get(scale, "days")
+    result.understood.append(
+        f"{what} holds {'date-times' if column.clock else 'times in ' + unit}."
+    )
+    return stamps * scale
+
+
+def _filled_in(stamps: Floats) -> Floats:
+    """Give times to the rows that have none, as when only a packet's first sample is stamped."""
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) == len(stamps):
+        return stamps
+    rows = np.arange(len(stamps))
+    step = np.median(np.diff(stamps[known]) / np.diff(known))
+    return np.interp(rows, known, stamps[known]) + step * (rows - rows.clip(known[0], known[-1]))
+
+
+def _trials(body: Body, roles: Roles, samples: Ints, seconds: Floats | None) -> list[Ints]:
+    """Return each trial's rows: by the trial column, or where the time starts anew."""
+    if roles.trial is not None:
+        # A trial's number may be written only on its first row.
+        codes, labels = pd.factorize(pd.Series(body.column(roles.trial)[samples]).ffill().bfill())
+        if 1 < len(labels) <= len(samples) / 2:
+            order = np.argsort(codes, kind="stable")
+            return np.split(samples[order], np.flatnonzero(np.diff(codes[order])) + 1)
+    if seconds is not None:
+        times = seconds[samples]
+        length = int(np.argmax(np.diff(times) < 0)) + 1
+        if length > 1 and len(times) % length == 0:
+            table = times.reshape(-1, length)
+            if (table == table[0]).all():
+                return list(samples.reshape(-1, length))
+    return [samples]
+
+
+def _rate(
+    timing: Timing | None,
+    stated: float | None,
+    options: ReadOptions,
+    result: Arrangement,
+    what: str,
+    name: str,
+) -> float:
+    sfreq = required_rate(stated or (timing.sfreq if timing else None), options, name)
+    origin = (
+        "as given" if options.sfreq else "as stated above the table" if stated else "by its times"
+    )
+    result.understood.append(f"The sampling rate is {sfreq:g} Hz, {origin}.")
+    for other, where in ((timing and timing.sfreq, what), (stated, "The text above the table")):
+        if other and abs(other / sfreq - 1) > 0.02:
+            result.warnings.append(
+                f"{where} gives a sampling rate of {other:g} Hz, but {sfreq:g} Hz is used, "
+                f"{origin}. Check which is right."
+            )
+    if timing and not (stated or options.sfreq):
+        if timing.wander * sfreq > 0.5:
+            result.warnings.append(
+                f"{what} is uneven: its times stray by about {1000 * timing.wander:.3g} ms. The "
+                f"samples are taken as evenly spaced at {sfreq:g} Hz; give the rate if you know it."
+            )
+        if sfreq < _SLOWEST_EEG:
+            result.warnings.append(
+                f"{what} gives only {sfreq:.3g} samples a second, too few for EEG rhythms. Check "
+                "the time unit, or export every sample."
+            )
+    return sfreq
+
+
+def _place_trials(
+    result: Arrangement, trials: list[Ints], seconds: Floats | None, timing: Timing | None
+) -> None:
+    places = [np.arange(len(rows)) for rows in trials]
+    if seconds is not None and timing:
+        starts = np.array([seconds[rows[0]] for rows in trials])
+        if starts.max() < min(seconds[rows[-1]] for rows in trials):
+            # The trials share one clock, such as the time since a stimulus.
+            starts[:] = starts.min()
+            result.tmin = float(starts[0]) if result.tmin else 0.0
+        for trial, rows in enumerate(trials):
+            by_time = np.round((seconds[rows] - starts[trial]) * timing.sfreq).astype(int)
+            if (np.diff(by_time) > 0).all():
+                places[trial] = by_time
+    length = max(int(place[-1]) for place in places) + 1
+    check_load(len(trials), 1, length)
+    result.rows = np.full((len(trials), length), -1)
+    for trial, rows in enumerate(trials):
+        result.rows[trial, places[trial]] = rows
+    if (result.rows < 0).any():
+        result.warnings.append(
+            f"The trials differ in length, from {min(map(len, trials)):,} to "
+            f"{max(map(len, trials)):,} samples. What the shorter ones lack counts as a gap."
+        )
+
+
+def _lost_by_index(body: Body, roles: Roles, samples: Ints) -> dict[int, int]:
+    """Return the pauses that a sample counter shows by skipping numbers."""
+    if roles.index is None:
+        return {}
+    counter = body.column(roles.index)[samples]
+    steps = np.diff(counter)
+    if roles.device == "OpenBCI" and counter.max() == 255:
+        steps = np.maximum(steps % 256, 1)
+    if not (len(steps) and (steps >= 1).all() and np.mean(steps == 1) > 0.8):
+        return {}
+    return {int(at) + 1: int(steps[at]) - 1 for at in np.flatnonzero(steps > 1)}
+
+
+def _empty_rows(body: Body, options: ReadOptions, result: Arrangement) -> dict[int, int]:
+    """Return the pauses that rows of empty cells stand for, where no time column can tell."""
+    places, counts = np.unique(np.array(body.empty_rows, int), return_counts=True)
+    inside = (places > 0) & (places < body.values.shape[0])
+    shortest = {"gap": 1, "skip": np.inf, None: _EMPTY_RUN}[options.empty_rows]
+    gaps = inside & (counts >= shortest)
+    if options.empty_rows is None and inside.any():
+        result.warnings.append(
+            f"The table has empty rows and no times to explain them: {counts[gaps].sum():,} in "
+            f"runs count as missing samples, and {counts[inside & ~gaps].sum():,} lone ones were "
+            "skipped. If that is wrong, set empty rows (empty_rows) to 'gap' or 'skip'."
+        )
+    return dict(zip(places[gaps].tolist(), counts[gaps].tolist(), strict=True))
