@@ -156,7 +156,9 @@
     });
   }
 
-  // Figures come and go with the tabs, and Dash says nothing of it.
-  new MutationObserver(showSoon).observe(document.body, { childList: true, subtree: true });
-  addEventListener("DOMContentLoaded", () => tvconn.view.watch(showView));
+  addEventListener("DOMContentLoaded", () => {
+    tvconn.view.watch(showView);
+    // Figures come and go with the tabs, and Dash says nothing of it.
+    new MutationObserver(showSoon).observe(document.body, { childList: true, subtree: true });
+  });
 })();

@@ -12,6 +12,7 @@ from tvconn_core.estimators import ESTIMATORS
 from tvconn_core.figures.view import View
 
 from .components import ui
+from .components.export_menu import export_menu
 from .components.panels import all_panels
 from .components.result.controls import control_id
 from .components.result.ids import Ids
@@ -77,7 +78,7 @@ def _description(shown: Shown) -> str:
 def _actions(shown: Shown) -> list[Any]:
     record = shown.result.record
     again = ui.href("/analyse", recording=record.inputs[0], like=record.id)
-    return [ui.link_button("Rerun with changes", again, quiet=True)]
+    return [ui.link_button("Rerun with changes", again, quiet=True), export_menu(record.id)]
 
 
 def _warnings(shown: Shown) -> Component | None:

@@ -35,7 +35,7 @@ def graph_card(shown: Shown, tab: str) -> Component:
     options = [
         controls.switch(shown, "zero_lag", "Zero-lag links", "Dashed; by channel order", tab),
         controls.select(
-            shown, "layout", "", layouts, None, tab, w=140, **ui.aria(label="Layout of the graph")
+            shown, "layout", "", layouts, None, tab, w=152, **ui.aria(label="Layout of the graph")
         ),
     ]
     play = controls.button("Play", {"data-play": ""}, "Play the graph as a film")

@@ -60,7 +60,7 @@ def span(shown: Shown, key: str, label: str, unit: str, help: str, where: str = 
         )
         for index, end in enumerate(("from", "to"))
     ]
-    inputs = dmc.Group([ends[0], "–", ends[1]], gap=4, wrap="nowrap")
+    inputs = dmc.Group([ends[0], "–", ends[1]], gap=4, wrap="nowrap", mb=5)
     return dmc.InputWrapper(
         inputs, label=f"{label} ({unit})", description=help, labelElement="div", **_COMPACT
     )

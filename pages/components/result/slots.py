@@ -74,11 +74,11 @@ class Slot:
 
     def _stores(self, shown: Shown, tab: str, holds: str, drawn: bool) -> list[Component]:
         request = {"result": shown.result.id, "view": shown.view.model_dump(mode="json")}
+        # A store that is given None announces it, and so would overwrite the first request.
+        first: dict[str, Any] = {"data": request} if drawn else {}
         return [
             dcc.Store(id=self._id(Ids.FOLLOWS, tab) | {"holds": holds}, data=self.follows),
-            dcc.Store(
-                id=self._id(Ids.REQUEST, tab) | {"holds": holds}, data=request if drawn else None
-            ),
+            dcc.Store(id=self._id(Ids.REQUEST, tab) | {"holds": holds}, **first),
         ]
 
 
