@@ -4,6 +4,10 @@ from .estimators import fit as fit
 from .inference import compare as compare
 from .inference import order_channels as order_channels
 from .inference import significance as significance
+from .measures.flow import inflow as inflow
+from .measures.flow import net_flow as net_flow
+from .measures.flow import outflow as outflow
+from .measures.graph import graph_measure as graph_measure
 from .model import Model as Model
 from .recording import Recording as Recording
 from .recording.preparation import prepare as prepare
@@ -13,4 +17,5 @@ from .sources.dcm.comparison import fit_dcm as fit_dcm
 from .states.hidden.fitting import fit_states as fit_states
 from .states.space.fitting import fit_state_space as fit_state_space
 from .version import __version__ as __version__
+from .workspace.exports.plans import reproduce as reproduce
 from .workspace.recipe import Recipe as Recipe
