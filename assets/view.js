@@ -74,6 +74,7 @@
       view.current = null;
       view.preview(opening.view);
       history.replaceState({ result, view: view.current }, "", `?${query()}`);
+      return view.current;
     },
 
     change(asked) {
@@ -98,7 +99,11 @@
     request(current, follows, last, id, opening) {
       const hidden = id.tab && id.tab !== current.tab;
       const fresh = last && follows.every((key) => same(current[key], last.view[key]));
-      return hidden || fresh ? unchanged() : { result: opening.result, view: current };
+      // As an output, a request from a slot within a slot would look to Dash like a loop.
+      if (!hidden && !fresh) {
+        window.dash_clientside.set_props(id, { data: { result: opening.result, view: current } });
+      }
+      return unchanged();
     },
   };
 

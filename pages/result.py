@@ -4,19 +4,19 @@ from typing import Any
 
 import dash
 import dash_mantine_components as dmc
-from dash import ClientsideFunction, Input, clientside_callback, dcc, html
+from dash import ClientsideFunction, Input, Output, clientside_callback, dcc, html
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
 from tvconn_core.estimators import ESTIMATORS
 from tvconn_core.figures.view import View
+from tvconn_core.workspace.shown import Shown, opening_view
 
 from .components import ui
 from .components.export_menu import export_menu
 from .components.panels import all_panels
 from .components.result.controls import control_id
 from .components.result.ids import Ids
-from .components.result.shown import Shown, opening_view
 from .components.result.slots import Slot
 from .components.result.toolbar import toolbar
 from .components.session import desk
@@ -43,7 +43,7 @@ def layout(id: str = "", **query: str) -> Component:
     except InputError as error:
         view = View()
         fault = ui.error(str(error), "The address's view cannot be used, so this is the usual one")
-    shown = Shown.of(result, view if view.tab in PANELS else view.changed(tab=None))
+    shown = Shown.of(desk(), result, view if view.tab in PANELS else view.changed(tab=None))
     page = ui.page(
         result.name,
         fault,
@@ -93,7 +93,9 @@ def _warnings(shown: Shown) -> Component | None:
 def _tabs(shown: Shown) -> Component:
     heads = [dmc.TabsTab(panel.label, value=key) for key, (panel, _) in PANELS.items()]
     bodies = [
-        dmc.TabsPanel(slot.content(shown, key), value=key, pt="sm")
+        dmc.TabsPanel(
+            slot.content(shown, key, now=key == shown.view.tab, height=500), value=key, pt="sm"
+        )
         for key, (_, slot) in PANELS.items()
     ]
     return dmc.Tabs(
@@ -105,7 +107,9 @@ def _tabs(shown: Shown) -> Component:
     )
 
 
-clientside_callback(ClientsideFunction("result", "start"), Input(Ids.START, "data"))
+clientside_callback(
+    ClientsideFunction("result", "start"), Output(Ids.VIEW, "data"), Input(Ids.START, "data")
+)
 clientside_callback(
     ClientsideFunction("result", "change"), Input(Ids.CHANGE, "data"), prevent_initial_call=True
 )

@@ -62,7 +62,8 @@ def flow_figure(
         heatmap = _heatmap(flow[name], label, scales[name]).update(yaxis=f"y{number}")
         heatmap.colorbar.update(y=(low + high) / 2, len=high - low)
         rows = _rows(channels, marked, tall)
-        over = marks.traces(extent(flow["time"]), sorted(rows["range"]))
+        over = marks.traces(extent(flow["time"]), rows["range"])
+        rows["range"] = marks.room(shown, rows["range"])
         figure.add_traces(
             [heatmap, *(t.update(yaxis=f"y{number}", showlegend=number == 2) for t in over)]
         )
@@ -91,9 +92,9 @@ def course_figure(
         rows = _rows(channels, marked, tall)
         return theme.figure(
             _heatmap(values, label, Scale.of(values)),
-            *marks.traces(shown, sorted(rows["range"])),
+            *marks.traces(shown, rows["range"]),
             xaxis=axis | {"showgrid": False},
-            yaxis=rows,
+            yaxis=rows | {"range": marks.room(shown, rows["range"])},
         )
     reach = (0.0, 1.1 * float(values.max()) or 1.0)
     line = go.Scatter(
@@ -103,7 +104,7 @@ def course_figure(
         showlegend=False,
         hovertemplate=f"%{{x:.4~g}} s<br>{label} %{{y:.3f}}<extra></extra>",
     )
-    yaxis = {"title": label, "range": reach}
+    yaxis = {"title": label, "range": marks.room(shown, reach)}
     return theme.figure(line, *marks.traces(shown, reach), xaxis=axis, yaxis=yaxis)
 
 

@@ -123,20 +123,23 @@ def grid_figure(
         hoverongaps=False,
         **(scale or Scale.of(cells)).heatmap(label),
     )
-    over = marks.traces(columns.span, rows.range, columns.place) if marks and timed else []
+    marks = marks if marks and timed else Marks()
+    room = {"range": marks.room(columns.span, rows.range)}
     ticked = max(len(columns.channels), len(rows.channels)) <= _TICKED_CELLS
     heatmap.colorbar.x = 1.09 if ticked else 1.04
     across, upward = _captions(values, ticked)
     when = "{value:g} s  ·  " * timed
     return theme.figure(
         heatmap,
-        *over,
+        *marks.traces(columns.span, rows.range, columns.place),
         _diagonal(spectra, columns, rows),
         xaxis=columns.layout(SOURCE_TITLE, when + "{name}", cells["time"].values) | {"side": "top"},
-        yaxis=rows.layout(TARGET_TITLE, "{name}  ·  {value:.4g} Hz", cells["freq"].values),
+        yaxis=rows.layout(TARGET_TITLE, "{name}  ·  {value:.4g} Hz", cells["freq"].values) | room,
         xaxis2=columns.ruler(across * timed, ticked and timed)
         | {"overlaying": "x", "matches": "x"},
-        yaxis2=rows.ruler(upward, ticked) | {"overlaying": "y", "matches": "y", "side": "right"},
+        yaxis2=rows.ruler(upward, ticked)
+        | {"overlaying": "y", "matches": "y", "side": "right"}
+        | room,
         legend={"y": 0, "yref": "container", "yanchor": "bottom", "font": {"size": 11}},
         margin={"t": 56, "b": 60},
         meta={"columns": _geometry(columns), "rows": _geometry(rows)},

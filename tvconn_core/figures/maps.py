@@ -23,6 +23,7 @@ def link_figure(
 ) -> go.Figure:
     """Draw one (time, freq) map. `title`, such as `C3 → C4`, may hold users' text."""
     times, freqs = values["time"].to_numpy(), values["freq"].to_numpy()
+    marks, shown, height = marks or Marks(), extent(times), extent(freqs)
     heatmap = go.Heatmap(
         x=times,
         y=freqs,
@@ -37,10 +38,10 @@ def link_figure(
     )
     return theme.figure(
         heatmap,
-        *(marks.traces(extent(times), extent(freqs)) if marks else []),
+        *marks.traces(shown, height),
         title=plotly_text(title),
-        xaxis={"title": "Time (s)", "range": extent(times), "showgrid": False},
-        yaxis={"title": "Frequency (Hz)", "range": extent(freqs), "showgrid": False},
+        xaxis={"title": "Time (s)", "range": shown, "showgrid": False},
+        yaxis={"title": "Frequency (Hz)", "range": marks.room(shown, height), "showgrid": False},
         legend={"x": 1, "xanchor": "right", "y": 1},
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,8 @@ from tvconn_core.text import plotly_text
 # More lines than this would hide the picture; the events then become ticks at its foot.
 _FULL_LINES = 3
 _NAMED_EVENTS = 5
-_MOST_EVENTS = 200
+_MOST_EVENTS = 300
+_STRIP = 0.02
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,16 @@ class Marks:
             if inside:
                 edges = place(np.clip(inside, *shown).ravel()).reshape(-1, 2)
                 traces.append(_shading(name, edges, height, colour))
+        return traces + _event_traces(self._events_in(shown), height, place)
+
+    def room(self, shown: Span, height: Span) -> Span:
+        """Return the range that a y axis needs for the plot's `height` and these marks."""
+        ticked = len(self._events_in(shown)) > _FULL_LINES
+        return height[0] - ticked * _STRIP * (height[1] - height[0]), height[1]
+
+    def _events_in(self, shown: Span) -> list[tuple[float, str]]:
         events = [event for event in self.events if shown[0] <= event[0] <= shown[1]]
-        return traces + _event_traces(events[:: len(events) // _MOST_EVENTS + 1], height, place)
+        return events[:: len(events) // _MOST_EVENTS + 1]
 
 
 def spans_where(times: Floats, mask: Bools) -> list[Span]:
@@ -91,21 +101,29 @@ def _event_traces(
     groups: dict[str, list[float]] = {}
     for time, label in events:
         groups.setdefault(label if few_labels else "Events", []).append(time)
-    full = len(events) <= _FULL_LINES
-    top = height[1] if full else height[0] + 0.025 * (height[1] - height[0])
-    traces = []
-    for index, (label, times) in enumerate(groups.items()):
-        x = place(np.array(times)).ravel()
-        colour = theme.translucent(theme.EVENTS[index], 0.55 if full and len(x) > 8 else 1)
-        traces.append(
-            go.Scatter(
-                x=(x[:, None] * [1, 1, np.nan]).ravel().astype(np.float32),
-                y=np.tile([height[0], top, np.nan], len(x)).astype(np.float32),
-                name=plotly_text(label),
-                mode="lines",
-                line={"color": colour, "width": 1.2, "dash": "3px,3px" if full else "solid"},
-                hoverinfo="skip",
-                showlegend=True,
-            )
+    draw = _lines if len(events) <= _FULL_LINES else _ticks
+    return [
+        go.Scatter(
+            draw(place(np.array(times)).ravel(), height, colour),
+            name=plotly_text(label),
+            hoverinfo="skip",
+            showlegend=True,
         )
-    return traces
+        for (label, times), colour in zip(groups.items(), theme.EVENTS, strict=False)
+    ]
+
+
+def _lines(x: Floats, height: Span, colour: str) -> dict[str, Any]:
+    faint = theme.translucent(colour, 0.55 if len(x) > 8 else 1)
+    return {
+        "x": np.outer(x, [1, 1, np.nan]).ravel().astype(np.float32),
+        "y": np.tile([*height, np.nan], len(x)).astype(np.float32),
+        "mode": "lines",
+        "line": {"color": faint, "width": 1.2, "dash": "3px,3px"},
+    }
+
+
+def _ticks(x: Floats, height: Span, colour: str) -> dict[str, Any]:
+    """Return ticks just below the plot, where `Marks.room` leaves space for them."""
+    foot = height[0] - _STRIP * (height[1] - height[0])
+    return _lines(x, (foot, height[0]), colour) | {"line": {"color": colour, "width": 1}}

@@ -37,7 +37,9 @@ def _draw(shown: Shown) -> Component:
         )
         for one, slot in zip(both, (FLOW, BESIDE), strict=False)
     ]
-    ranking = figure_card("Which channels drive", RANKING.content(shown, _TAB), area="table")
+    ranking = figure_card(
+        "Which channels drive", RANKING.content(shown, _TAB, height=380), area="table"
+    )
     side = html.Div([graph_card(shown, _TAB), ranking], className="flow-side")
     return html.Div([*cards, side], className=f"tab-grid {'flow-pair' if shown.beside else 'flow'}")
 

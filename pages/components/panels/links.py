@@ -37,7 +37,7 @@ def _draw(shown: Shown) -> Component:
     cards += [
         html.Section(enlarged, className="figure-card", style={"gridArea": "link"}),
         _traces_card(shown),
-        figure_card("Strongest links", STRONGEST.content(shown, _TAB), area="table"),
+        figure_card("Strongest links", STRONGEST.content(shown, _TAB, height=290), area="table"),
     ]
     return html.Div(cards, className=f"tab-grid {'links-with-truth' if shown.truth else 'links'}")
 
@@ -135,7 +135,7 @@ GRID = Slot("grid", lambda s: linked.grid(s.explorer, s.marks, _others(s)), _GRI
 LINK = Slot(
     "link", lambda s: linked.link(s.explorer, s.explorer.link(), s.marks, _others(s)), _LINK_KEYS
 )
-TRACES = Slot("traces", lambda s: linked.traces(s.explorer, s.recording), _LINK_KEYS)
+TRACES = Slot("traces", lambda s: linked.traces(s.explorer, s.signals or s.recording), _LINK_KEYS)
 STRONGEST = Slot("strongest", _strongest, (*FILM, "interval"))
 TRUE_GRID = Slot("true-grid", lambda s: linked.grid(_truth(s), None, [s.explorer]), _GRID_KEYS)
 TRUE_GRAPH = Slot("true-graph", lambda s: linked.graph(_truth(s), [s.explorer]), GRAPH_KEYS)

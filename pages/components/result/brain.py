@@ -7,11 +7,11 @@ from dash.development.base_component import Component
 
 from tvconn_core.figures import linked
 from tvconn_core.figures.layouts import LAYOUTS, layouts_for
+from tvconn_core.workspace.shown import Shown
 
 from .. import ui
 from . import controls
 from .panel import sets_view
-from .shown import Shown
 from .slots import FILM, Slot
 
 GRAPH_KEYS = (*FILM, "interval", "seizure", "layout", "zero_lag", "marked")

@@ -6,10 +6,11 @@ import dash_mantine_components as dmc
 from dash import MATCH, ClientsideFunction, Input, Output, State, clientside_callback, html
 from dash.development.base_component import Component
 
+from tvconn_core.workspace.shown import Shown
+
 from .. import ui
 from ..fields import Choices, options
 from .ids import Ids
-from .shown import Shown
 
 _COMPACT: Any = {"size": "xs", "inputWrapperOrder": ["label", "input", "description", "error"]}
 

@@ -8,9 +8,9 @@ from typing import Any
 import dash
 
 from tvconn_core.workspace.files import new_id
+from tvconn_core.workspace.shown import Shown
 
 from .ids import Ids
-from .shown import Shown
 
 __all__ = ["Panel", "Shown", "change_view", "sets_view"]
 

@@ -24,11 +24,11 @@ from dash.development.base_component import Component
 from tvconn_core.errors import InputError, one_of
 from tvconn_core.figures import theme
 from tvconn_core.figures.view import View
+from tvconn_core.workspace.shown import Shown
 
 from .. import ui
 from ..session import desk
 from .ids import Ids
-from .shown import Shown
 
 # Groups of view keys: what the model's numbers, the grid's and the band's depend on.
 MODEL = ("measure", "order", "left_out", "mask", "span", "channels")
@@ -45,9 +45,11 @@ class Slot:
         self.name, self.draw, self.follows = name, draw, list(follows)
         _SLOTS[name] = self
 
-    def content(self, shown: Shown, tab: str = "", *, now: bool = False) -> Component:
+    def content(
+        self, shown: Shown, tab: str = "", *, now: bool = False, height: int = 24
+    ) -> Component:
         """Mount a slot of components, within a `tab` or above them all; drawn `now` or later."""
-        inside = self.attempt(shown) if now else dmc.Skeleton(h=160 if tab else 24)
+        inside = self.attempt(shown) if now else dmc.Skeleton(h=height)
         box = html.Div(inside, id=self._id(Ids.CONTENT, tab), className="slot")
         return html.Div([box, *self._stores(shown, tab, Ids.CONTENT, now)])
 
@@ -88,7 +90,8 @@ def _matching(part: str, **more: Any) -> dict[str, Any]:
 
 def _asked(request: dict[str, Any], store: dict[str, str]) -> tuple[Slot, Shown]:
     slot = _SLOTS[one_of("part of the page", store["name"], _SLOTS)]
-    return slot, Shown.of(desk().result(request["result"]).fit, View.parse(request["view"]))
+    result = desk().result(request["result"]).fit
+    return slot, Shown.of(desk(), result, View.parse(request["view"]))
 
 
 clientside_callback(

@@ -9,11 +9,11 @@ from dash.development.base_component import Component
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.measures import MEASURES, bands_for, default_freqs
+from tvconn_core.workspace.shown import Shown
 
 from .. import ui
 from . import controls
 from .panel import sets_view
-from .shown import Shown
 from .slots import Slot
 
 _HIGH_GAMMA = (70.0, 150.0)

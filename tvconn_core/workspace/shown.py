@@ -1,4 +1,4 @@
-"""A stored fit together with the view of it that a browser asks for."""
+"""A stored fit together with the view of it that a page or an export asks for."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,23 +16,23 @@ from tvconn_core.inference.checks import unstable_spans
 from tvconn_core.measures import MEASURES
 from tvconn_core.model import Model
 from tvconn_core.recording import Recording
+from tvconn_core.workspace.desk import Desk
 from tvconn_core.workspace.stored import StoredResult
-
-from ..session import desk
 
 
 @dataclass(frozen=True)
 class Shown:
-    """What every part of the Result page is drawn from."""
+    """What every part of the Result page, and each export, is drawn from."""
 
+    desk: Desk
     result: StoredResult
     view: View
 
     @classmethod
-    def of(cls, result: StoredResult, view: View) -> "Shown":
+    def of(cls, desk: Desk, result: StoredResult, view: View) -> "Shown":
         """Fill in the view's defaults for this result."""
         model = result.model()
-        return cls(result, settled(view, model, simulated=comparable(model, result.truth())))
+        return cls(desk, result, settled(view, model, simulated=comparable(model, result.truth())))
 
     @cached_property
     def model(self) -> Model:
@@ -49,9 +49,11 @@ class Shown:
 
     @cached_property
     def signals(self) -> Recording | None:
-        """The signals that were fitted, if they are still there."""
+        """The signals to draw, if still there: as fitted, but with their evoked response."""
+        recipe = self.result.recipe
         with suppress(InputError):
-            return self.recording
+            whole = recipe.prepare.changed(subtract_evoked=False)
+            return self.result.recording.prepared(whole, recipe.read)
         return None
 
     @cached_property
@@ -85,7 +87,7 @@ class Shown:
     @cached_property
     def tests(self) -> list[StoredResult]:
         """The significance tests of this fit that hold for the view's measure and order."""
-        children = desk().results("significance", parent=self.result.id)
+        children = self.desk.results("significance", parent=self.result.id)
         return [child for child in children if self._holds(child.dataset())]
 
     @cached_property
@@ -100,9 +102,9 @@ class Shown:
         """Another fit, with its own spans and marks but this view's measure and band."""
         if not self.view.beside:
             return None
-        other = desk().result(self.view.beside).fit
+        other = self.desk.result(self.view.beside).fit
         shared = self.view.model_dump(include={"measure", "band", "relative"})
-        return Shown.of(other, opening_view(other, {}).changed(**shared))
+        return Shown.of(self.desk, other, opening_view(other, {}).changed(**shared))
 
     def _holds(self, test: xr.Dataset) -> bool:
         measure = str(self.view.measure)
