@@ -90,10 +90,10 @@ def by_definition(name, lags, cov):
     return values * by_definition("partial_coherence", lags, cov) if name == "ddtf" else values
 
 
-@pytest.mark.parametrize("count", [1, 4, 41])
+@pytest.mark.parametrize(("count", "order"), [(1, 1), (4, 2), (41, 3), (3, 9), (3, 10), (2, 21)])
 @pytest.mark.parametrize("name", sorted(set(MEASURES) - {"granger"}))
-def test_plain_definition(name, count):
-    model = random_model(count=count)
+def test_plain_definition(name, count, order):
+    model = random_model(count=count, order=order)
     expected = [by_definition(name, *at) for at in zip(model.lags, model.noise_cov, strict=True)]
     assert_allclose(matrices(model, name), expected, atol=1e-11)
     assert_allclose(matrices(model, name, squared=True), np.square(expected), atol=1e-11)

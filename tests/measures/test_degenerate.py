@@ -6,8 +6,11 @@ from numpy.testing import assert_allclose
 
 from tests.measures.models import FREQS, SFREQ, matrices, random_model, steady
 from tvconn_core.errors import DataWarning, InputError
+from tvconn_core.estimators import fit
 from tvconn_core.measures import MEASURES
+from tvconn_core.measures.flow import outflow
 from tvconn_core.model import Model
+from tvconn_core.recording import Recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvconn_core.errors.DataWarning")
 
@@ -112,3 +115,26 @@ def test_an_unstable_model_is_named_where_it_matters():
         assert "unstable" in model.connectivity("dtf").attrs["warnings"][0]
     assert "warnings" not in model.connectivity("pdc").attrs
     assert "warnings" not in random_model().connectivity("dtf").attrs
+
+
+@pytest.mark.parametrize("own", [0.0, 0.99, 1.02])
+def test_a_model_too_large_for_eigenvalues_is_checked_too(own):
+    lags = np.zeros((40, 8, 8))
+    lags[0, 3, 3] = own
+    assert ("warnings" in steady(lags).notes("dtf")) == (own > 1)
+
+
+@pytest.mark.parametrize("estimator", ["cakf", "window"])
+def test_a_fit_to_average_referenced_single_precision_data_finds_the_driver(estimator):
+    lags = 0.3 * np.eye(8)
+    lags[1:3, 0] = 0.6
+    data = np.random.default_rng(0).normal(size=(8, 4000))
+    for sample in range(1, 4000):
+        data[:, sample] += lags @ data[:, sample - 1]
+    model = fit(Recording((data - data.mean(axis=0)).astype("f4"), SFREQ), estimator, order=1)
+    assert len(model.left_out) == 1
+    for name in MEASURES:
+        values = model.thinned(8).connectivity(name)
+        assert np.isfinite(values).all()
+        if MEASURES[name].directed:
+            assert outflow(values).mean(["time", "freq"]).idxmax() == "ch1"

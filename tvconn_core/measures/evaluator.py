@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tvconn_core.arrays import Floats
+from tvconn_core.arrays import Bools, Floats
 from tvconn_core.channels import find_channels, listed
 from tvconn_core.errors import InputError
 from tvconn_core.measures import covariance, rank, stability
@@ -91,16 +91,16 @@ class Evaluator:
                 "are given as 0. By default the channels with the least outflow go; you can "
                 "choose others to leave out."
             )
-        if measure.needs_stability and (unstable := int((self._radii >= 1).sum())):
+        if measure.needs_stability and (unstable := int(self._unstable.sum())):
             notes.append(
-                f"The model is unstable at {unstable} of {len(self._radii)} times checked. There "
-                f"it has no spectrum, and {measure.label} cannot be trusted. Use a longer memory "
-                "or a lower order, or remove drifts and artefacts."
+                f"The model is unstable at {unstable} of {len(self._unstable)} times checked. "
+                f"There it has no spectrum, and {measure.label} cannot be trusted. Use a longer "
+                "memory or a lower order, or remove drifts and artefacts."
             )
         return notes
 
     @cached_property
-    def _radii(self) -> Floats:
+    def _unstable(self) -> Bools:
         return stability.glance(self._lags)
 
     def _fill(self, request: Request, lags: Floats, cov: Floats, out: Floats) -> None:

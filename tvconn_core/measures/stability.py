@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from tvconn_core.arrays import Floats
+from tvconn_core.arrays import Bools, Floats
 from tvconn_core.measures.granger import companion
 
 # A look at stability may cost about this many (states)³, which is some tens of milliseconds.
 _GLANCE = 2e7
+_STEPS = 1000
 
 
 def spectral_radius(lags: Floats) -> Floats:
@@ -14,8 +15,25 @@ def spectral_radius(lags: Floats) -> Floats:
     return np.array([np.abs(np.linalg.eigvals(companion(one))).max() for one in lags])
 
 
-def glance(lags: Floats) -> Floats:
-    """Return the spectral radius at as many evenly spread times as can be had quickly."""
+def glance(lags: Floats) -> Bools:
+    """Say whether the model is unstable, at as many evenly spread times as can be had quickly."""
     states = lags.shape[1] * lags.shape[2]
     count = int(np.clip(_GLANCE / states**3, 1, min(len(lags), 200)))
-    return spectral_radius(lags[((np.arange(count) + 0.5) * len(lags) / count).astype(int)])
+    sample = lags[((np.arange(count) + 0.5) * len(lags) / count).astype(int)]
+    if states**3 <= _GLANCE:
+        return spectral_radius(sample) >= 1
+    return np.array([_grows(one) for one in sample])
+
+
+def _grows(lags: Floats) -> bool:
+    """Run a model too large for eigenvalues without noise. This sees a radius above about 1.005."""
+    order, count, _ = lags.shape
+    weights = np.hstack(list(lags))
+    past = np.random.default_rng(0).normal(size=order * count)
+    growth = np.zeros(_STEPS)
+    for step in range(_STEPS):
+        past = np.concatenate([weights @ past, past[:-count]])
+        if (size := np.linalg.norm(past)) == 0:
+            return False
+        past, growth[step] = past / size, np.log(size)
+    return bool(growth[_STEPS // 2 :].sum() > np.log(10))

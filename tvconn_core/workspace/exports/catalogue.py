@@ -12,7 +12,7 @@ from pathlib import Path
 from tvconn_core.errors import InputError, one_of
 from tvconn_core.measures.request import Request
 from tvconn_core.text import file_name
-from tvconn_core.workspace.exports import numbers, plans
+from tvconn_core.workspace.exports import numbers, plans, summaries
 from tvconn_core.workspace.exports.methods import methods_of
 from tvconn_core.workspace.exports.report import report
 from tvconn_core.workspace.exports.script import script
@@ -122,6 +122,14 @@ def _measure_csv(subject: Subject, *, bands: bool) -> Iterator[bytes]:
     return tidy_csv(numbers.links_among(chosen.channels, chosen.model.pieces(request)))
 
 
+def _links_csv(subject: Subject) -> Iterator[bytes]:
+    return tidy_csv([summaries.mean_links(subject)])
+
+
+def _network_csv(subject: Subject) -> Iterator[bytes]:
+    return tidy_csv([summaries.network_course(subject)])
+
+
 def _dataset_netcdf(subject: Subject) -> Iterator[bytes]:
     return _through_file("result.nc", lambda path: numbers.write_dataset(path, subject.dataset))
 
@@ -184,8 +192,8 @@ _PICTURES = {
 _MEASURES = [
     Export(f"{stem}.{extension}", _NUMBERS, label, partial(make, bands=bands), _is_fit, large=True)
     for stem, label, bands in [
-        ("bands", "Band averages", True),
-        ("values", "Every frequency", False),
+        ("bands", "Bands over time", True),
+        ("values", "All values (large)", False),
     ]
     for extension, make in [("csv", _measure_csv), ("nc", _measure_netcdf)]
 ]
@@ -193,6 +201,8 @@ _EXPORTS = [
     Export("report.html", _SHARE, "Report", report),
     Export("methods.txt", _SHARE, "Methods paragraph", lambda subject: str(methods_of(subject))),
     *(Export(n, _FIGURES, label, partial(_picture, n), _is_fit) for n, label in _PICTURES.items()),
+    Export("links.csv", _NUMBERS, "Mean of each link", _links_csv, _is_fit),
+    Export("network.csv", _NUMBERS, "Flow and graph measures", _network_csv, _is_fit),
     *_MEASURES,
     Export("model.nc", _NUMBERS, "The fitted model", _dataset_netcdf, _is_fit, large=True),
     Export("result.csv", _NUMBERS, "Main table", _main_csv, _is_other, large=True),

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from tvconn_core.arrays import Floats
-from tvconn_core.figures.explorer import Explorer, picked
-from tvconn_core.figures.grid import grid_figure
+from tvconn_core.figures import linked
+from tvconn_core.figures.explorer import Explorer
 from tvconn_core.figures.layouts import scene_of
 from tvconn_core.figures.scales import Scale, mean_within
 from tvconn_core.workspace.exports.drawing.flow import draw_flow
@@ -18,20 +18,11 @@ _GRID_PIXELS = 1600
 _FILM_FRAMES = 100
 
 
-def grid(subject: Subject, extension: str, other: Explorer | None = None) -> bytes:
-    """Return the grid; or that of an `other` model, such as the truth, on the same scale."""
-    explorer, view = other or subject.explorer, subject.view
-    channels, label = subject.explorer.channels, explorer.measure.label
-    block = (view.sources or channels, view.targets or channels)
-    scale = Scale.of(picked(subject.explorer.cube(), *block))
-    shown = grid_figure(
-        picked(explorer.cube(), *block),
-        scale=scale,
-        spectra=explorer.spectra(),
-        marks=None if other else subject.marks,
-        pixels=_GRID_PIXELS,
-    )
-    return render(lambda: draw_grid(shown, scale, label), extension)
+def grid(subject: Subject, extension: str, *, truth: bool = False) -> bytes:
+    """Return the grid, or that of a simulation's truth on the same scale."""
+    explorers = [subject.explorer, *filter(None, [subject.truth])]
+    shown = linked.grid(explorers[truth], None if truth else subject.marks, explorers)
+    return render(lambda: draw_grid(shown, subject.explorer.measure.label), extension)
 
 
 def graph(subject: Subject, extension: str) -> bytes:

@@ -59,7 +59,7 @@ def _template() -> jinja2.Template:
 
 
 def _section(section: Section, subject: Subject) -> dict[str, Any]:
-    """A section that cannot be made, say since its recording is gone, says so and spares the rest."""
+    """A section that cannot be made, as when its recording is gone, says so in its place."""
     blocks: list[Block] = []
     try:
         blocks.extend(section.blocks(subject))

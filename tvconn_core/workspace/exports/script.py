@@ -46,7 +46,7 @@ def _fit_script(subject: Subject) -> Iterator[str]:
     preparation = recipe.prepare.model_dump(mode="json", exclude_defaults=True)
     if how := recording.record.simulation:
         yield _head(subject, "[OUTPUT.nc]")
-        yield _argument("output", 1, f"{subject.view.measure}.nc") + "\n"
+        yield _argument("output", 1, _output_name(subject)) + "\n"
         options = {"seed": how["seed"], **how["options"]}
         yield _call("simulation = tv.simulate", [_literal(how["name"])], options)
         yield _call("recording = tv.prepare", ["simulation.recording"], preparation)
@@ -54,7 +54,7 @@ def _fit_script(subject: Subject) -> Iterator[str]:
     else:
         yield _head(subject, "[RECORDING] [OUTPUT.nc]")
         yield _argument("file", 1, recording.path.name)
-        yield _argument("output", 2, f"{subject.view.measure}.nc") + "\n"
+        yield _argument("output", 2, _output_name(subject)) + "\n"
         read = recipe.read.model_dump(mode="json", exclude_defaults=True)
         parts = {"read": read, "prepare": preparation, "fit": recipe.fit.in_use()}
         given = {"version": recipe.version} | {name: part for name, part in parts.items() if part}
@@ -66,7 +66,7 @@ def _fit_script(subject: Subject) -> Iterator[str]:
 def _plan_script(subject: Subject) -> Iterator[str]:
     yield _head(subject, "[FOLDER_OF_RECORDINGS] [OUTPUT.nc]")
     yield _argument("folder", 1, ".")
-    yield _argument("output", 2, "result.nc") + "\n"
+    yield _argument("output", 2, _output_name(subject)) + "\n"
     if any(held_signals(subject.result)):
         yield '# Unpack the export "Signals for the script" into the folder first.'
     yield f"plan = {_literal(plan_of(subject.result))}"
@@ -96,6 +96,10 @@ def _measure_lines(subject: Subject) -> Iterator[str]:
         yield "values = values.sel(source=channels, target=channels)"
     yield 'values.to_netcdf(output, engine="h5netcdf")'
     yield 'print("Wrote", output)'
+
+
+def _output_name(subject: Subject) -> str:
+    return f"{subject.view.measure}.nc" if subject.result.kind == "fit" else "result.nc"
 
 
 def _argument(name: str, position: int, default: str) -> str:

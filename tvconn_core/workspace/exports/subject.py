@@ -8,6 +8,7 @@ import xarray as xr
 
 from tvconn_core.errors import InputError
 from tvconn_core.figures.explorer import Explorer, arranged, settled
+from tvconn_core.figures.linked import comparable
 from tvconn_core.figures.marks import Marks, event_marks, spans_where
 from tvconn_core.figures.view import View
 from tvconn_core.inference.checks.verdict import unstable_spans
@@ -39,7 +40,7 @@ class Subject:
         """The Result page's view, with its defaults filled in."""
         fit = self.result.fit
         view = View.from_query(self.query)
-        return settled(view, fit.model(), simulated=fit.truth() is not None)
+        return settled(view, fit.model(), simulated=comparable(fit.model(), fit.truth()))
 
     @cached_property
     def model(self) -> Model:
@@ -71,6 +72,14 @@ class Subject:
         return Explorer(self.result.model(), self.view, significant, self.result.fit.cached)
 
     @cached_property
+    def truth(self) -> Explorer | None:
+        """The same view of a simulation's true model."""
+        truth = self.result.truth()
+        if truth is None or not comparable(self.result.model(), truth):
+            return None
+        return self.explorer.of_truth(truth)
+
+    @cached_property
     def marks(self) -> Marks:
         """Events, the warm-up and unstable spans."""
         model, signals = self.result.model(), self.recording
@@ -87,7 +96,7 @@ class Subject:
         texts = stored.splitlines() if isinstance(stored, str) else list(stored)
         if self.result.kind == "fit":
             texts += self.model.warnings
-            texts += self.explorer.frames.notes(str(self.view.measure)).get("warnings", [])
+            texts += self.explorer.cautions()
         return list(dict.fromkeys(texts))
 
     def lineage(self) -> list[StoredRecording | StoredResult]:

@@ -4,11 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tvconn_core.figures import theme
 from tvconn_core.figures.marks import Marks
-from tvconn_core.figures.scales import Scale, extent, to_pixels
+from tvconn_core.figures.scales import Scale, Span, extent, to_pixels
+from tvconn_core.text import one_line
 from tvconn_core.workspace.exports.drawing import paper
 
 _MOST_EVENTS = 40
@@ -21,7 +24,6 @@ def draw_flow(flow: xr.Dataset, label: str, marks: Marks, marked: Collection[str
     figure = Figure((paper.WIDTH, height + 0.8), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     mapping = paper.colours(Scale.of(flow["outflow"], flow["inflow"]))
-    events = [time for time, _ in marks.events if span[0] <= time <= span[1]]
     for axes, name in zip(panels, ("outflow", "inflow"), strict=True):
         axes.imshow(
             to_pixels(flow[name], time=flow.sizes["time"]).transpose("channel", "time"),
@@ -31,16 +33,31 @@ def draw_flow(flow: xr.Dataset, label: str, marks: Marks, marked: Collection[str
             aspect="auto",
             interpolation="none",
         )
-        for time in events if len(events) <= _MOST_EVENTS else []:
-            axes.axvline(time, color=theme.EVENTS[0], linewidth=0.6, linestyle=(0, (3, 2)))
-        for spans, colour in (marks.warmup, "#bec3c8"), (marks.unstable, theme.MARKED):
-            for start, stop in spans:
-                axes.axvspan(start, stop, color=colour, alpha=0.55, linewidth=0)
+        key = _draw_marks(axes, marks, span)
         axes.set(title=name.capitalize(), xlabel="Time (s)", xlim=span)
     size = paper.name_size(len(names), height)
-    panels[0].set_yticks(range(len(names)), paper.printable(names), fontsize=size)
+    panels[0].set_yticks(range(len(names)), [*map(one_line, names)], fontsize=size)
     for name, tick in zip(names, panels[0].get_yticklabels(), strict=True):
         if name in marked:
             tick.set(color=theme.MARKED, fontweight="bold")
     paper.add_colorbar(figure, panels[1], mapping, label)
+    if key:
+        figure.legend(key.values(), key, loc="outside lower center", ncols=len(key))
     return figure
+
+
+def _draw_marks(axes: Axes, marks: Marks, span: Span) -> dict[str, Artist]:
+    """Draw events and doubtful spans, and return one of each kind for the legend."""
+    key: dict[str, Artist] = {}
+    events = [(time, label) for time, label in marks.events if span[0] <= time <= span[1]]
+    labels = list(dict.fromkeys(label for _, label in events))
+    named = len(labels) <= len(theme.EVENTS)
+    for time, label in events if len(events) <= _MOST_EVENTS else []:
+        colour = theme.EVENTS[labels.index(label) if named else 0]
+        line = axes.axvline(time, color=colour, linewidth=0.6, linestyle=(0, (3, 2)))
+        key[one_line(label) if named else "Events"] = line
+    shadings = {"Warm-up": (marks.warmup, "#bec3c8"), "Unstable": (marks.unstable, theme.MARKED)}
+    for name, (spans, colour) in shadings.items():
+        for start, stop in spans:
+            key[name] = axes.axvspan(start, stop, color=colour, alpha=0.55, linewidth=0)
+    return key

@@ -87,10 +87,8 @@ class GraphDrawing:
             canvas.draw()
             self.figure.set_layout_engine("none")  # or the head would shift with the title
             image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-            if images:
-                images.append(image.quantize(palette=images[0], dither=Image.Dither.NONE))
-            else:
-                images.append(image.quantize(method=Image.Quantize.MAXCOVERAGE))
+            palette = images[0] if images else _palette(image)
+            images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
         file = io.BytesIO()
         first, *rest = images
         timing = {"duration": _FRAME_MILLISECONDS, "loop": 0}
@@ -100,10 +98,8 @@ class GraphDrawing:
     def _node_radius(self) -> float:
         points = self._scene.points[0]
         apart = np.linalg.norm(points[:, None] - points, axis=2) + np.diag([np.inf] * len(points))
-        largest = 11 if self._names_fit else 4
-        return float(np.clip(0.31 * np.median(apart.min(axis=1)) / self._point, 3, largest)) * (
-            self._point
-        )
+        room = 0.31 * np.median(apart.min(axis=1)) / self._point
+        return self._point * float(np.clip(room, 3, 11 if self._names_fit else 4))
 
     @property
     def _names_fit(self) -> bool:
@@ -146,6 +142,15 @@ class GraphDrawing:
         instant = Line2D([], [], color=theme.INK, linewidth=0.7, linestyle=(0, (2, 2.5)))
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 2}
         self._axes.legend([lagged, instant], ["Lagged", "Zero-lag"], **place)
+
+
+def _palette(image: Image.Image) -> Image.Image:
+    """Choose one set of colours for all frames, so that none flickers. The paper stays white."""
+    reduced = image.quantize(method=Image.Quantize.MAXCOVERAGE)
+    colours = np.reshape(reduced.getpalette() or [], (-1, 3))
+    colours[colours.min(axis=1) > 240] = 255
+    reduced.putpalette(colours.ravel().tolist())
+    return reduced
 
 
 def _strongest(values: Floats, threshold: float, most: int = MOST_ARROWS) -> Ints:

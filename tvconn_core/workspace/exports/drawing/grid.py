@@ -20,11 +20,11 @@ _MOSAIC_INCHES = 5.5
 _LETTER = 0.62
 
 
-def draw_grid(shown: go.Figure, scale: Scale, label: str) -> Figure:
+def draw_grid(shown: go.Figure, label: str) -> Figure:
     """Redraw what `grid_figure` made: its mosaic, its four axes, and the lines over it."""
     figure = Figure((paper.WIDTH, 6.4), layout="constrained")
-    axes, mapping, layout = figure.add_subplot(), paper.colours(scale), shown.layout
-    mosaic, *overlays = shown.data
+    axes, layout, (mosaic, *overlays) = figure.add_subplot(), shown.layout, shown.data
+    mapping = paper.colours(Scale(mosaic.zmax, signed=mosaic.zmin < 0))
     axes.imshow(
         np.asarray(mosaic.z, dtype=float),
         cmap=mapping.get_cmap(),
@@ -46,7 +46,7 @@ def draw_grid(shown: go.Figure, scale: Scale, label: str) -> Figure:
         ruler.axes.spines[:].set_visible(False)
     paper.add_colorbar(figure, axes, mapping, label)
     if drawn:
-        figure.legend(drawn.values(), drawn, loc="outside lower center", ncols=4)
+        figure.legend(drawn.values(), drawn, loc="outside lower center", ncols=7)
     return figure
 
 

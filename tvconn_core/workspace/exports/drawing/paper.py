@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 from tvconn_core.figures import theme
 from tvconn_core.figures.scales import Scale
-from tvconn_core.text import one_line
 
 WIDTH = 7.0  # inches: two columns of a journal
 _DOTS_AN_INCH = 300
@@ -80,8 +79,3 @@ def add_colorbar(figure: Figure, beside: Axes, mapping: ScalarMappable, label: s
 def name_size(count: int, inches: float) -> float:
     """Return a font size at which this many names fit along a length."""
     return min(8.0, 62 * inches / count)
-
-
-def printable(names: Sequence[object]) -> list[str]:
-    """Return users' names as labels."""
-    return [one_line(name) for name in names]

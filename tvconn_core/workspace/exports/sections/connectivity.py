@@ -32,8 +32,9 @@ def _blocks(subject: Subject) -> Iterator[Block]:
         f"{measure.label} over time and frequency. Columns are sources and rows are targets. The "
         "diagonal shows each channel's spectrum.",
     )
-    if truth := subject.result.truth():
-        yield from _truth(subject, explorer.of_truth(truth))
+    if subject.truth:
+        picture = pictures.grid(subject, "svg", truth=True)
+        yield Picture(picture, "The simulation's true values, on the same colour scale.")
     yield Picture(
         pictures.graph(subject, "svg"), "The strongest links. Arrows run from the source."
     )
@@ -47,14 +48,8 @@ def _blocks(subject: Subject) -> Iterator[Block]:
         yield Table(shown, "The channels that drive the network most, and all marked contacts.")
 
 
-def _truth(subject: Subject, truth: Explorer) -> Iterator[Block]:
-    if set(truth.fitted.channels) >= set(subject.explorer.channels):
-        picture = pictures.grid(subject, "svg", truth)
-        yield Picture(picture, "The simulation's true values, on the same colour scale.")
-
-
 def _order_note(subject: Subject) -> str:
-    agreement = subject.model.order_agreement(str(subject.view.measure))
+    agreement = subject.explorer.order_agreement()
     return (
         f"With the channel order reversed, this map correlates {agreement:.2f} with itself. Far "
         "below 1, it can be trusted only as far as the order is known to be the causal one."
@@ -106,10 +101,9 @@ def _fit(subject: Subject, cite: Cite) -> Iterator[str]:
     )
     held_out = ", chosen by held-out prediction error"
     if isinstance(factor := used.get("forgetting"), float):
-        yield (
-            f"The forgetting factor was {factor:.8g} (a memory of "
-            f"{memory_seconds(factor, model.sfreq):.3g} s){held_out * (asked.forgetting == 'auto')}."
-        )
+        memory = f"a memory of {memory_seconds(factor, model.sfreq):.3g} s"
+        how = held_out * (asked.forgetting == "auto")
+        yield f"The forgetting factor was {factor:.8g} ({memory}){how}."
     if isinstance(window := used.get("window"), float):
         ridge = f", with a ridge of {asked.ridge:g}" if asked.ridge else ""
         solver = ", solved by the Levinson-Wiggins-Robinson recursion" * (asked.solver == "lwr")
@@ -134,7 +128,7 @@ def _measure(subject: Subject, cite: Cite) -> Iterator[str]:
     if measure.order_dependent:
         yield f"Zero-lag effects were taken to follow the order {', '.join(model.channels)}."
     if measure.inverts_cov and model.left_out:
-        yield f"As the data had rank {model.rank}, the measure left out {', '.join(model.left_out)}."
+        yield f"The data had rank {model.rank}, so {', '.join(model.left_out)} had to be left out."
 
 
 SECTION = Section("Connectivity", 30, ("fit",), _blocks, _methods)

@@ -1,0 +1,36 @@
+"""Stored results to export."""
+
+import numpy as np
+import pandas as pd
+
+from tvconn_core.simulation import simulate
+from tvconn_core.workspace.exports.catalogue import download
+from tvconn_core.workspace.exports.subject import Subject
+
+NAMES = ["<b>x</b>", "=1+1", "$é'\"$", "C3", "C4"]
+TITLE = '"""</title><script>alert(1)</script> Séance'
+RECIPE = {
+    "prepare": {"highpass": 1, "reference": "average"},
+    "fit": {"estimator": "akf", "forgetting": 0.995, "step": 50},
+}
+
+
+def finished(workspace, kind, inputs, params, name=None):
+    desk = workspace.desk()
+    job = desk.submit(kind, [item.id for item in inputs], params, name)
+    workspace.run_queued()
+    assert desk.job(job.id).state == "done", desk.job(job.id).error
+    return desk.result(job.result)
+
+
+def awkward_recording(desk, folder):
+    """A table in `folder` whose names would be markup, formulas or code."""
+    data = simulate("five-node", samples=1500).recording.data[0]
+    table = pd.DataFrame(data.T, columns=NAMES)
+    table.insert(0, "time", np.arange(len(table)) / 100)
+    table.to_csv(folder / "it's mine.csv", index=False)
+    return desk.add_files([folder / "it's mine.csv"])[0]
+
+
+def exported(workspace, result, name, **view):
+    return b"".join(download(Subject(workspace.desk(), result, view), name).chunks)
