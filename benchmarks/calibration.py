@@ -172,7 +172,7 @@ def reversal() -> None:
             sim = make(seed)
             result = tv.significance(
                 sim.recording, "window", freqs=FREQS, null="asymptotic", reversal=True, seed=seed,
-                order=5, window=40.0,
+                order=5, window=39.0,
             )  # fmt: skip
             truth = sim.truth.thinned(1).connectivity("gpdc", FREQS).isel(time=0, drop=True)
             cells = (truth.source != truth.target) & ((truth > 0.3) | (name != "five-node"))

@@ -10,8 +10,6 @@ from tvconn_core.inference.checks import Verdict, check_model, unstable_spans
 from tvconn_core.inference.checks.dynamics import spectral_radius
 from tvconn_core.workspace.netcdf import read_dataset, write_dataset
 
-pytestmark = pytest.mark.filterwarnings("ignore::tvconn_core.errors.DataWarning")
-
 
 @pytest.fixture(scope="module")
 def five():

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tvconn_core.arrays import Floats, Ints
+from tvconn_core.inference.residuals import nearest
 from tvconn_core.model import Model
 
 # STOK tunes its own memory from moment to moment; on steady signals it settles near this.
@@ -52,3 +53,17 @@ def memory_weights(model: Model, centres: Floats, edges: Ints, rows: Floats) -> 
     starts = np.cumsum([0, *map(len, blocks)])
     parts = np.concatenate(weights).astype(np.float32), np.concatenate(blocks), starts
     return sparse.csr_array(parts, shape=(len(centres), len(rows)))
+
+
+def influence(model: Model, times: Floats) -> Floats:
+    """Return how much the samples at these times count in the kept estimates, from 0 to 1.
+
+    With a step as long as the memory, some count in none.
+    """
+    settings, memory = model.settings, memory_samples(model)
+    causal = "window" not in settings and not settings.get("smooth")
+    following = np.minimum(np.searchsorted(model.times, times), len(model.times) - 1)
+    offsets = (times - model.times[following if causal else nearest(model.times, times)]) * model.sfreq
+    if "window" in settings:
+        return ((offsets > model.order - memory / 2) & (offsets < memory / 2)).astype(float)
+    return np.exp(-np.abs(offsets) / memory)

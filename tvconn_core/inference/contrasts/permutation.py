@@ -156,15 +156,19 @@ class _Test:
 
     def _means(self, chosen: Ints) -> Floats:
         model = refit(with_trials(self.pair.both, chosen), self.pilot)
-        means = []
-        for start, stop in self.pair.spans:
-            inside = model.times[(model.times >= start) & (model.times < stop)]
-            span = model.at(inside if len(inside) else [(start + stop) / 2])
-            values = span.thinned(_TIMES_AN_INTERVAL).band_connectivity(
-                self.settings.measure, self.bands
-            )
-            means.append(values.values.mean(axis=0))
-        return np.stack(means)
+        weights = np.stack([_time_weights(model.times, span) for span in self.pair.spans])
+        used = weights.any(axis=0)
+        values = model.at(model.times[used]).band_connectivity(self.settings.measure, self.bands)
+        return np.tensordot(weights[:, used], values.values, 1)
+
+
+def _time_weights(times: Floats, span: Span) -> Floats:
+    """Average evenly spread kept times within a span, or take the one nearest to it."""
+    inside = np.flatnonzero((times >= span[0]) & (times < span[1]))
+    chosen = inside[:: len(inside) // _TIMES_AN_INTERVAL + 1]
+    weights = np.zeros(len(times))
+    weights[chosen if len(chosen) else np.abs(times - np.mean(span)).argmin()] = 1
+    return weights / weights.sum()
 
 
 def _pairs(conditions: list[Recording], settings: Contrast) -> tuple[list[Pair], tuple[Span, ...]]:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from tvconn_core.arrays import Floats
 from tvconn_core.estimators import replay, replays_extended
-from tvconn_core.inference.memory import memory_samples, memory_weights
+from tvconn_core.inference.memory import influence, memory_samples, memory_weights
 from tvconn_core.inference.refits import generator
 from tvconn_core.inference.residuals import (
     centred,
@@ -88,8 +88,9 @@ class ErrorSource:
         signs = self._signs(range(_LEVERAGE_DRAW, _LEVERAGE_DRAW + 1))
         errors = replay(self._rec, self._model, left, signs)[..., 0]
         fitted = predict(regressors(centred(self._rec), self._model.order), errors, self._spans)
-        again = (left * signs[0, :, None] - fitted) * self._usable[:, None]
-        before, after = (np.einsum("tcs,tcs->c", x, x) for x in (left, again))
+        again = left * signs[0, :, None] - fitted
+        weights = self._usable * influence(self._model, self._rec.times)
+        before, after = (np.einsum("tcs,tcs,ts->c", x, x, weights) for x in (left, again))
         ratio = np.divide(before, after, out=np.ones_like(before), where=after > 0)
         return left * np.sqrt(ratio)[:, None]
 
