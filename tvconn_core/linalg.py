@@ -14,18 +14,31 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from tvconn_core.arrays import Floats, Ints
+from tvconn_core.simd import WIDE, address, combine, multiply
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 _N, _T, _L, _R, _U = (ord(flag) for flag in "NTLRU")
+SMALL = 320**2  # Matrices of up to this many values stay in the cache, where tiles beat BLAS.
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function of arrays: cached on disk, without the GIL, free to reorder sums."""
-    compiler = njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
-    )
-    return cast(_Function, compiler(function))
+    return cast(_Function, njit(**_OPTIONS)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a kernel that creates and returns no array.
+
+    It then need not count references to each slice, which costs more than a small product does.
+    """
+    return cast(_Function, njit(**_OPTIONS, _nrt=False)(function))
 
 
 def _routine(library: str, name: str) -> Any:
@@ -64,39 +77,33 @@ _dpotrf = _routine("lapack", "dpotrf")
 _dsyev = _routine("lapack", "dsyev")
 
 
-@kernel
+@helper
 def _lead(matrix: Floats) -> int:
     return max(matrix.strides[0] // 8, matrix.shape[1], 1)
 
 
-@kernel
+@helper
 def gemm(
     scale: float, a: Floats, flip_a: bool, b: Floats, flip_b: bool, keep: float, out: Floats
 ) -> None:
     """out ← scale · a b + keep · out, with a or b transposed where flipped."""
     rows, columns = out.shape
     inner = a.shape[0] if flip_a else a.shape[1]
-    first, second = _T if flip_b else _N, _T if flip_a else _N
-    _dgemm(
-        (
-            first,
-            second,
-            columns,
-            rows,
-            inner,
-            scale,
-            b,
-            _lead(b),
-            a,
-            _lead(a),
-            keep,
-            out,
-            _lead(out),
+    lead_a, lead_b, lead_out = _lead(a), _lead(b), _lead(out)
+    if WIDE and not flip_b and max(inner, rows) * columns <= SMALL:
+        a_row, a_inner = (1, lead_a) if flip_a else (lead_a, 1)
+        multiply(
+            rows, inner, columns, address(a, 0, 0), a_row, a_inner, address(b, 0, 0), lead_b,
+            address(out, 0, 0), lead_out, scale, keep,
+        )  # fmt: skip
+    else:
+        first, second = _T if flip_b else _N, _T if flip_a else _N
+        _dgemm(
+            (first, second, columns, rows, inner, scale, b, lead_b, a, lead_a, keep, out, lead_out)
         )
-    )
 
 
-@kernel
+@helper
 def symm(a: Floats, symmetric: Floats, out: Floats) -> None:
     """out ← a · symmetric."""
     rows, columns = out.shape
@@ -105,20 +112,20 @@ def symm(a: Floats, symmetric: Floats, out: Floats) -> None:
     )
 
 
-@kernel
+@helper
 def syrk(scale: float, rows: Floats, keep: float, symmetric: Floats) -> None:
     """symmetric ← scale · rowsᵀ rows + keep · symmetric."""
     count, size = rows.shape
     _dsyrk((_U, _N, size, count, scale, rows, _lead(rows), keep, symmetric, _lead(symmetric)))
 
 
-@kernel
+@helper
 def cholesky(symmetric: Floats) -> bool:
     """Replace a matrix by L, where L Lᵀ is the matrix. Return whether it was positive definite."""
     return bool(_dpotrf((_U, len(symmetric), symmetric, _lead(symmetric), 0)) == 0)
 
 
-@kernel
+@helper
 def divide(rows: Floats, lower: Floats, flip: bool) -> None:
     """rows ← rows · lower⁻¹, or rows · lower⁻ᵀ where flipped."""
     count, size = rows.shape
@@ -136,20 +143,16 @@ def eigenvalues(symmetric: Floats) -> Floats:
     return values
 
 
-@kernel
+@helper
 def gather(values: Floats, offsets: Ints, x: Floats, y: Floats) -> None:
     """Copy rows' first columns into x, and their next columns into y."""
-    inputs = x.shape[1]
+    inputs, first = x.shape[1], np.intp(values.ctypes.data)
     for i in range(len(offsets)):
-        source = values[offsets[i] :]
-        for a in range(inputs):
-            x[i, a] = source[a]
-        source = source[inputs:]
-        for a in range(y.shape[1]):
-            y[i, a] = source[a]
+        combine(1.0, first + 8 * offsets[i], 0.0, address(x, i, 0), inputs)
+        combine(1.0, first + 8 * (offsets[i] + inputs), 0.0, address(y, i, 0), y.shape[1])
 
 
-@kernel
+@helper
 def copy_into(out: Floats, matrix: Floats) -> None:
     """Copy a matrix; a slice assignment is several times slower to run and to compile."""
     for i in range(matrix.shape[0]):

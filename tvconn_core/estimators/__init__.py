@@ -6,17 +6,20 @@ from tvconn_core.estimators.fitting import fit
 from tvconn_core.estimators.order import select_order
 from tvconn_core.estimators.registry import ESTIMATORS, Estimator
 from tvconn_core.estimators.replaying import replay, replays_extended
+from tvconn_core.estimators.validation import HeldOut, prediction_error
 
 __all__ = [
     "ESTIMATORS",
     "Cost",
     "Estimation",
     "Estimator",
+    "HeldOut",
     "check",
     "cost",
     "fit",
     "forgetting_for",
     "memory_seconds",
+    "prediction_error",
     "replay",
     "replays_extended",
     "select_order",

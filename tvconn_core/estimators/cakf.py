@@ -65,7 +65,7 @@ class TargetFilters:
 
         def advance(target: int) -> None:
             states = np.empty((len(marks), 1, inputs + target))
-            variances[:, target] = self.filters[target].advance(stop, marks, states)[0]
+            variances[:, target], _ = self.filters[target].track(stop, marks, states)
             coefficients[:, target] = states[:, 0, :inputs]
             zero_lag[:, target, :target] = states[:, 0, inputs:]
 
@@ -79,9 +79,7 @@ class TargetFilters:
             if target not in self.followers:
                 own, inverse = responses.of_signal(target), self.starts[target][1]
                 self.followers[target] = Follower(self.rows, self.start, inverse, own)
-            unused = np.empty((0, 1, inputs + target))
-            gains = self.filters[target].advance(stop, marks[:0], unused, keep_gains=True)[2]
-            states = self.followers[target].advance(gains, marks)
+            states = self.followers[target].advance(self.filters[target].gains(stop), marks)
             lagged = out[:, :0:-1, target]
             lagged[...] = states[:, :inputs].reshape(lagged.shape)
             out[:, 0, target, :target] = states[:, inputs:]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tvconn_core.arrays import frozen
+from tvconn_core.arrays import Floats, frozen
 from tvconn_core.errors import InputError, warn
 from tvconn_core.estimators.costs import check, default_step
 from tvconn_core.estimators.estimation import Estimation
@@ -60,8 +60,8 @@ def fit(
     ]
     model = Model(
         times=recording.tmin + estimate.samples / recording.sfreq,
-        lags=frozen(signals.restore_lags(estimate.lags)),
-        noise_cov=frozen(signals.restore_noise(estimate.noise_cov)),
+        lags=_handed_over(signals.restore_lags(estimate.lags)),
+        noise_cov=_handed_over(signals.restore_noise(estimate.noise_cov)),
         sfreq=recording.sfreq,
         channels=problem.channels,
         positions=recording.positions[signals.live],
@@ -124,12 +124,19 @@ def solve(problem: Problem, estimation: Estimation, progress: Progress) -> Estim
     estimate: Estimate = ESTIMATORS[estimation.estimator].kernel.estimate(
         problem, estimation, progress
     )
-    if not np.isfinite(estimate.lags.sum() + estimate.noise_cov.sum()):
+    if not all(np.isfinite(np.vdot(a, a)) for a in (estimate.lags, estimate.noise_cov)):
         raise InputError(
             f"The estimator {estimation.estimator!r} diverged on these data. Give it a longer "
             "memory or a lower order, and check for narrow filters and huge artefacts."
         )
     return estimate
+
+
+def _handed_over(array: Floats) -> Floats:
+    """Freeze an array and its owner, so that the model shares it and makes no copy."""
+    if isinstance(array.base, np.ndarray):
+        frozen(array.base)
+    return frozen(array)
 
 
 def _order_notes(order: int, curves: xr.Dataset, estimation: Estimation) -> list[str]:

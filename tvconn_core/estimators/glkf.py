@@ -4,7 +4,6 @@ The trials at a sample are its observations. With one trial this is the adaptive
 `akf` and `glkf` are one recursion.
 """
 
-import numpy as np
 import xarray as xr
 
 from tvconn_core.arrays import Floats, Ints
@@ -44,18 +43,16 @@ class SharedFilter:
         )
         self.noise = RunningCovariance(start.noise_cov, weight, forgetting)
         self.follower: Follower | None = None
-        self._no_marks = np.empty(0, np.intp), np.empty((0, *start.coefficients.shape))
 
     def track(self, stop: int, marks: Ints, coefficients: Floats, noise_cov: Floats) -> None:
         tick = self.kalman.tick
-        _, errors, _ = self.kalman.advance(stop, marks, coefficients)
+        _, errors = self.kalman.track(stop, marks, coefficients)
         self.noise.advance(errors, self.rows.bounds[tick : stop + 1], marks - tick, noise_cov)
 
     def predict(self, stop: int) -> Floats:
-        return self.kalman.advance(stop, *self._no_marks)[1]
+        return self.kalman.errors(stop)
 
     def replay(self, stop: int, marks: Ints, responses: Responses, out: Floats) -> None:
         if self.follower is None:
             self.follower = Follower(self.rows, self.start, self.start.inverse, responses)
-        gains = self.kalman.advance(stop, *self._no_marks, keep_gains=True)[2]
-        store_errors(out, self.follower.advance(gains, marks))
+        store_errors(out, self.follower.advance(self.kalman.gains(stop), marks))

@@ -1,47 +1,59 @@
-"""Least squares from a Gram matrix of whole rows, shared by `window` and `rls`."""
+"""Least squares from a Gram matrix of whole rows, shared by `window` and `rls`.
+
+Gram matrices live in their upper triangle, and are factorised as UᵀU. Every step is then a few rows
+less a product with the rows already done, which is the shape that `gemm` is quickest at. At a few
+hundred columns that takes under half the time of LAPACK's Cholesky factorisation and solver.
+"""
 
 import numpy as np
 
 from tvconn_core.arrays import Floats, Ints
 from tvconn_core.estimators.start import TINY_VARIANCE
-from tvconn_core.linalg import cholesky, copy_into, divide, gemm, kernel, syrk
+from tvconn_core.linalg import gemm, helper, kernel
+from tvconn_core.simd import address, combine
 
-BLOCK = 128  # Rows gathered at a time.
+BLOCK = 64  # Rows gathered at a time.
 _JITTER = 1e-13  # Of the largest diagonal entry; raised until the factorisation succeeds.
+_FEW = 4  # Rows eliminated one by one.
+_PANEL = 64  # Rows of a large matrix brought up to date by one product.
 
 
 @kernel
 def add_rows(
-    values: Floats, offsets: Ints, roots: Floats, sign: float, keep: float, gram: Floats
+    values: Floats, offsets: Ints, weights: Floats, sign: float, keep: float, gram: Floats
 ) -> None:
-    """gram ← keep · gram + sign · Σ root² z zᵀ over the rows z, in its lower triangle."""
-    width = len(gram)
+    """gram ← keep · gram + sign · Σ weight · z zᵀ over the rows z."""
+    width, start = len(gram), np.intp(values.ctypes.data)
+    band = 16 if width < 320 else _PANEL
     rows = np.empty((min(len(offsets), BLOCK), width))
+    weighted = np.empty_like(rows)
     for first in range(0, max(len(offsets), 1 if keep != 1 else 0), BLOCK):
         count = min(BLOCK, len(offsets) - first)
         for i in range(count):
-            source, root = values[offsets[first + i] :], roots[first + i]
-            for a in range(width):
-                rows[i, a] = root * source[a]
-        syrk(sign, rows[:count], keep if first == 0 else 1.0, gram)
+            source = start + 8 * offsets[first + i]
+            combine(1.0, source, 0.0, address(rows, i, 0), width)
+            combine(weights[first + i], source, 0.0, address(weighted, i, 0), width)
+        for top in range(0, width, band):
+            left, out = weighted[:count, top : top + band], gram[top : top + band, top:]
+            gemm(sign, left, True, rows[:count, top:], False, keep if first == 0 else 1.0, out)
 
 
-@kernel
+@helper
 def factorise(grams: Floats, mix: Floats, inputs: int, ridge: float, factor: Floats) -> None:
-    """Write the Cholesky factor of Σ mix · grams, with a ridge on the inputs."""
+    """Write U, where UᵀU is Σ mix · grams with a ridge on the inputs."""
     width, jitter = len(factor), _JITTER
     while True:
+        for part in range(len(mix)):
+            gram = grams[part]
+            for i in range(width):
+                source, keep = address(gram, i, i), 1.0 if part else 0.0
+                combine(mix[part], source, keep, address(factor, i, i), width - i)
         largest = TINY_VARIANCE
         for i in range(width):
-            for j in range(i + 1):
-                factor[i, j] = mix[0] * grams[0, i, j]
-            for part in range(1, len(mix)):
-                for j in range(i + 1):
-                    factor[i, j] += mix[part] * grams[part, i, j]
             largest = max(largest, factor[i, i])
         for i in range(width):
             factor[i, i] += jitter * largest + (ridge if i < inputs else 0.0)
-        if cholesky(factor) or jitter > 1:
+        if _cholesky(factor) or jitter > 1:
             return
         jitter *= 1000
 
@@ -50,10 +62,54 @@ def factorise(grams: Floats, mix: Floats, inputs: int, ridge: float, factor: Flo
 def solve(factor: Floats, coefficients: Floats, residual: Floats) -> None:
     """Write the coefficients [signal, input] and the residuals' Gram matrix, penalty included."""
     signals, inputs = coefficients.shape
-    copy_into(coefficients, factor[inputs:, :inputs])
-    divide(coefficients, factor[:inputs, :inputs], False)
-    corner = np.zeros((signals, signals))
+    solution = np.empty((inputs, signals))
+    for bottom in range(inputs, 0, -_FEW):
+        top = max(bottom - _FEW, 0)
+        later = factor[top:bottom, bottom:inputs]
+        gemm(-1.0, later, False, solution[bottom:], False, 0.0, solution[top:bottom])
+        for i in range(bottom - 1, top - 1, -1):
+            row = address(solution, i, 0)
+            for j in range(i + 1, bottom):
+                combine(-factor[i, j], address(solution, j, 0), 1.0, row, signals)
+            combine(1 / factor[i, i], address(factor, i, inputs), 1 / factor[i, i], row, signals)
     for i in range(signals):
-        for j in range(i + 1):
-            corner[i, j] = factor[inputs + i, inputs + j]
-    gemm(1.0, corner, False, corner, True, 0.0, residual)
+        factor[inputs + i, inputs : inputs + i] = 0.0
+        for j in range(inputs):
+            coefficients[i, j] = solution[j, i]
+    gemm(1.0, factor[inputs:, inputs:], True, factor[inputs:, inputs:], False, 0.0, residual)
+
+
+@helper
+def whiten(factor: Floats, columns: Floats) -> None:
+    """columns ← U⁻ᵀ columns, with as much of U as they are long. Then |column|² is xᵀG⁻¹x."""
+    size, count = columns.shape
+    for top in range(0, size, _FEW):
+        bottom = min(top + _FEW, size)
+        gemm(-1.0, factor[:top, top:bottom], True, columns[:top], False, 1.0, columns[top:bottom])
+        for i in range(top, bottom):
+            row = address(columns, i, 0)
+            for j in range(top, i):
+                combine(-factor[j, i], address(columns, j, 0), 1.0, row, count)
+            combine(1 / factor[i, i], row, 0.0, row, count)
+
+
+@helper
+def _cholesky(u: Floats) -> bool:
+    """Factorise in place, and return whether the matrix was positive definite."""
+    size = len(u)
+    panel = size if size < 320 else _PANEL
+    for first in range(0, size, panel):
+        out = u[first : first + panel, first:]
+        if first:
+            gemm(-1.0, u[:first, first : first + panel], True, u[:first, first:], False, 1.0, out)
+        for top in range(first, first + len(out), _FEW):
+            bottom, done = min(top + _FEW, size), u[first:top]
+            gemm(-1.0, done[:, top:bottom], True, done[:, top:], False, 1.0, u[top:bottom, top:])
+            for i in range(top, bottom):
+                row = address(u, i, i)
+                for j in range(top, i):
+                    combine(-u[j, i], address(u, j, i), 1.0, row, size - i)
+                if not u[i, i] > 0:
+                    return False
+                combine(1 / np.sqrt(u[i, i]), row, 0.0, row, size - i)
+    return True

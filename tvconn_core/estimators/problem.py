@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tvconn_core.arrays import Bools, Floats, Ints
 
+_CACHED_VALUES = 2**15
+
 
 class Rows(NamedTuple):
     """The regression's rows, in the order that a filter meets them.
@@ -123,13 +125,18 @@ def usable_samples(valid: Bools, order: int) -> Bools:
     return usable
 
 
-def as_lags(coefficients: Floats) -> Floats:
-    """View [..., target, column of a row] as [..., lag, target, source], lag 1 first."""
-    *leading, targets, _ = coefficients.shape
-    by_lag = coefficients.reshape(*leading, targets, -1, targets)
-    return by_lag[..., ::-1, :].swapaxes(-3, -2)
+def into_lags(coefficients: Floats) -> Floats:
+    """Rearrange [time, target, column of a row], in place, as [time, lag, target, source]."""
+    times, targets, inputs = coefficients.shape
+    by_column = coefficients.reshape(times, targets, -1, targets)
+    lags = coefficients.reshape(times, -1, targets, targets)
+    chunk = max(1, _CACHED_VALUES // (targets * inputs))
+    for first in range(0, times, chunk):
+        span = slice(first, first + chunk)
+        lags[span] = by_column[span].copy()[:, :, ::-1].swapaxes(1, 2)
+    return lags
 
 
 def as_coefficients(lags: Floats) -> Floats:
-    """Undo `as_lags`."""
-    return lags.swapaxes(-3, -2)[..., ::-1, :].reshape(*lags.shape[:-3], lags.shape[-1], -1)
+    """Return [time, lag, target, source] as [time, target, column of a row]."""
+    return lags.swapaxes(1, 2)[:, :, ::-1].reshape(len(lags), lags.shape[-1], -1)

@@ -9,7 +9,7 @@ import numpy as np
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.memory import best_memory, error_level, forgetting_ladder
-from tvconn_core.estimators.problem import Estimate, Problem, Rows, as_lags
+from tvconn_core.estimators.problem import Estimate, Problem, Rows, into_lags
 from tvconn_core.estimators.responses import Responses, empty_errors
 from tvconn_core.estimators.start import Start, start_of
 from tvconn_core.parallel import cores, limit_cores, thread_map
@@ -126,7 +126,7 @@ def track(
     shares = _forward_shares(passes[0].seen, passes[0].rows.ticks, forgetting)
     warmup = _warmup(problem, passes[0], forgetting) if len(passes) == 1 else None
     return Estimate(
-        problem.kept, as_lags(_blend(coefficients, shares)), _blend(noise_cov, shares), warmup
+        problem.kept, into_lags(_blend(coefficients, shares)), _blend(noise_cov, shares), warmup
     )
 
 

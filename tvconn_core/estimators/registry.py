@@ -20,7 +20,7 @@ class Estimator:
     label: str
     advice: str  # One line on when to choose it.
     own_settings: tuple[str, ...]
-    citation: str
+    citation: str  # A full reference, or empty for a method of our own.
     module: str  # Imported on first use, since it loads the compiler.
     # Whether rank-deficient data reach it with every channel, not reduced to independent signals.
     handles_rank: bool = False
@@ -42,7 +42,8 @@ ESTIMATORS: dict[str, Estimator] = {
         "Kalman filter with zero-lag links (CAKF)",
         "For one continuous recording in which a channel may drive another within one sample.",
         ("forgetting", "smooth"),
-        "Hettiarachchi et al. 2013",
+        "Hettiarachchi IT, Mohamed S, Nyhof L, Nahavandi S (2013). An extended multivariate "
+        "autoregressive framework for EEG-based information flow analysis of a brain network.",
         "cakf",
         extended=True,
     ),
@@ -50,35 +51,44 @@ ESTIMATORS: dict[str, Estimator] = {
         "Adaptive Kalman filter (AKF)",
         "For long recordings or many channels: like the CAKF and much quicker.",
         ("forgetting", "smooth"),
-        "Arnold et al. 1998",
+        "Arnold M, Miltner WHR, Witte H, Bauer R, Braun C (1998). Adaptive AR modeling of "
+        "nonstationary time series by means of Kalman filtering. IEEE Trans Biomed Eng "
+        "45:553-562.",
         "glkf",
     ),
     "window": Estimator(
         "Sliding window",
         "The plain reference, easiest to explain. One long window gives the stationary fit.",
         ("window", "taper", "ridge", "solver"),
-        "least squares in a sliding window",
+        "Ding M, Bressler SL, Yang W, Liang H (2000). Short-window spectral analysis of cortical "
+        "event-related potentials by adaptive multivariate autoregressive modeling. Biol Cybern "
+        "83:35-45.",
         "window",
     ),
     "glkf": Estimator(
         "General linear Kalman filter (GLKF)",
         "For many trials around an event, up to dense caps and high orders.",
         ("forgetting", "smooth"),
-        "Milde et al. 2010",
+        "Milde T, Leistritz L, Astolfi L, et al. (2010). A new Kalman filter approach for the "
+        "estimation of high-dimensional time-variant multivariate AR models and its application "
+        "in analysis of laser-evoked brain potentials. NeuroImage 50:960-969.",
         "glkf",
     ),
     "rls": Estimator(
         "Recursive least squares (RLS)",
         "For many trials and few channels, when the memory should mean the same for every link.",
         ("forgetting", "smooth"),
-        "recursive least squares with a forgetting factor",
+        "Möller E, Schack B, Arnold M, Witte H (2001). Instantaneous multivariate EEG coherence "
+        "analysis by means of adaptive high-dimensional autoregressive models. J Neurosci Methods"
+        " 105:143-158.",
         "rls",
     ),
     "stok": Estimator(
         "Self-tuning Kalman filter (STOK)",
         "For many trials with abrupt changes; it sets its own memory. Noisy on one trial.",
         ("smooth",),
-        "Pascucci et al. 2020",
+        "Pascucci D, Rubega M, Plomp G (2020). Modeling time-varying brain networks with a self-"
+        "tuning optimized Kalman filter. PLoS Comput Biol 16:e1007566.",
         "stok",
     ),
     "linkwise": Estimator(
@@ -86,7 +96,7 @@ ESTIMATORS: dict[str, Estimator] = {
         "The most accurate for sparse networks: each link gets its own memory, or is constant, "
         "absent, or steps.",
         (),
-        "tvconn",
+        "",
         "linkwise",
         handles_rank=True,
         extended=True,

@@ -16,8 +16,7 @@ def replays_extended(model: Model) -> bool:
 
     Rank-deficient channels have no extended form, so they are replayed in the strictly causal one.
     """
-    estimator = ESTIMATORS[model.settings["estimator"]]
-    return estimator.extended and (estimator.handles_rank or model.rank == len(model.channels))
+    return ESTIMATORS[model.settings["estimator"]].extended and model.rank == len(model.channels)
 
 
 def replay(recording: Recording, model: Model, residuals: Floats, signs: Floats) -> Floats:
@@ -43,7 +42,7 @@ def replay(recording: Recording, model: Model, residuals: Floats, signs: Floats)
     estimation = Estimation.parse(dict(model.settings))
     signals, problem, _ = pose(recording, estimation)
     estimator = ESTIMATORS[estimation.estimator]
-    if estimator.extended and not replays_extended(model):
+    if estimator.extended and signals.is_reduced:
         estimator = ESTIMATORS["akf"]
     samples, trials = np.nonzero(problem.usable.T)
     standardised = residuals[trials, :, samples] / signals.scales

@@ -110,7 +110,7 @@ def _fade(
     """Solve at each mark. Write `states` and `noise_cov`, or `errors`, where they have room."""
     signals, inputs = coefficients.shape
     factor, residual = np.zeros_like(gram[0]), np.empty((signals, signals))
-    roots, whole = np.empty(len(offsets)), np.ones(1)
+    faded, whole = np.empty(len(offsets)), np.ones(1)
     tick = 0
     for mark in range(len(marks) + 1):
         stop = marks[mark] if mark < len(marks) else len(bounds) - 1
@@ -122,9 +122,9 @@ def _fade(
         decay, total, squares = 1.0, 0.0, 0.0
         for earlier in range(stop - 1, tick - 1, -1):
             for row in range(bounds[earlier], bounds[earlier + 1]):
-                roots[row], total, squares = np.sqrt(decay), total + decay, squares + decay**2
+                faded[row], total, squares = decay, total + decay, squares + decay**2
             decay *= forgetting
-        add_rows(values, offsets[first:last], roots[first:], 1.0, decay, gram[0])
+        add_rows(values, offsets[first:last], faded[first:], 1.0, decay, gram[0])
         weights[0], weights[1] = decay * weights[0] + total, decay**2 * weights[1] + squares
         if mark < len(marks) and (stop > tick or mark == 0):
             factorise(gram, whole, inputs, 0.0, factor)

@@ -46,18 +46,18 @@ class Signals:
         return replace(self, data=self.data @ self.span)
 
     def restore_lags(self, lags: Floats) -> Floats:
-        """Convert [..., target, source] from these signals to the recording's channels."""
+        """Convert [..., target, source] to the recording's channels. `lags` may be overwritten."""
         if self.is_reduced:
-            lags = self.span.astype(lags.dtype) @ lags @ self.span.T.astype(lags.dtype)
-        ratios = (self.scales[:, None] / self.scales).astype(lags.dtype)
-        return np.multiply(lags, ratios, order="C")
+            span = self.span.astype(lags.dtype)
+            lags = span @ lags @ span.T
+        return _scaled(lags, self.scales[:, None] / self.scales)
 
     def restore_noise(self, noise_cov: Floats) -> Floats:
-        """Convert [..., signal, signal] covariances to the recording's channels."""
+        """Convert covariances [..., signal, signal] likewise, and make them exactly symmetric."""
         if self.is_reduced:
             missing = np.eye(len(self.live)) - self.span @ self.span.T
             noise_cov = self.span @ noise_cov @ self.span.T + _NULL_VARIANCE * missing
-        return (noise_cov + noise_cov.swapaxes(-1, -2)) * (np.outer(self.scales, self.scales) / 2)
+        return _scaled(noise_cov + noise_cov.mT, np.outer(self.scales, self.scales) / 2)
 
 
 def standardise(recording: Recording) -> Signals:
@@ -93,6 +93,12 @@ def numerical_rank(singular: Floats) -> int:
         if share[rank] < _ZERO or (in_tail and share[rank - 1] > _CLIFF * share[rank]):
             return rank
     return len(share)
+
+
+def _scaled(matrices: Floats, factors: Floats) -> Floats:
+    matrices = np.require(matrices, requirements="CW")
+    matrices.reshape(-1, factors.size)[...] *= factors.ravel().astype(matrices.dtype)
+    return matrices
 
 
 def _live_channels(recording: Recording, valid: Bools) -> Ints:

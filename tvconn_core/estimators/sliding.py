@@ -12,12 +12,12 @@ import numpy as np
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.errors import InputError
 from tvconn_core.estimators.estimation import Estimation
-from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, solve
+from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, solve, whiten
 from tvconn_core.estimators.limits import rows_needed
 from tvconn_core.estimators.problem import Problem
 from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import TINY_VARIANCE
-from tvconn_core.linalg import divide, gather, gemm, kernel
+from tvconn_core.linalg import gemm, kernel
 
 _LEVEL, _SWING = 0.54, 0.46  # Hamming's weights are 0.54 - 0.46 cos θ.
 _CANCELLATION = 1e-4  # Sums are rebuilt once they fall to this share of their peak.
@@ -26,13 +26,13 @@ _REPLAY_BLOCK = 1024
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows of one length. A row's weight in a window is Σ mix · roots² over the parts."""
+    """Windows of one length. A row's weight in a window is Σ mix · weights over the parts."""
 
     problem: Problem
     length: int
     starts: Ints  # [window]: first samples.
     spans: Ints  # [window, 2]: the first row, and the one after the last.
-    roots: Floats  # [part, row]
+    weights: Floats  # [part, row]
     mix: Floats  # [window, part]
     totals: Floats  # [window]: the sum of the weights.
     ridges: Floats  # [window]
@@ -46,7 +46,7 @@ class Windows:
     @property
     def is_tapered(self) -> bool:
         """Whether the taper is Hamming's."""
-        return len(self.roots) > 1
+        return len(self.weights) > 1
 
     def require_any(self) -> None:
         """Refuse windows of which gaps have spoilt every one."""
@@ -85,15 +85,17 @@ class Windows:
     def moments(self, which: slice, responses: Responses) -> Iterator[tuple[int, Floats, Floats]]:
         """Yield each full window's index, Σ w x xᵀ, and Σ w x uᵀ for other responses u."""
         inputs, first, last = self.problem.inputs, 0, 0
-        sums = np.zeros((len(self.roots), inputs, inputs + self.problem.signals * responses.draws))
+        sums = np.zeros(
+            (len(self.weights), inputs, inputs + self.problem.signals * responses.draws)
+        )
 
         def add(start: int, stop: int, sign: float) -> None:
             for row in range(start, stop, _REPLAY_BLOCK):
                 rows = slice(row, min(row + _REPLAY_BLOCK, stop))
                 x = self.problem.rows.matrix(rows, inputs)
                 both = np.hstack([x, responses.between(rows.start, rows.stop)])
-                for total, roots in zip(sums, self.roots, strict=True):
-                    gemm(sign, x * roots[rows, None] ** 2, True, both, False, 1.0, total)
+                for total, weights in zip(sums, self.weights, strict=True):
+                    gemm(sign, x * weights[rows, None], True, both, False, 1.0, total)
 
         for index in np.arange(len(self.starts))[which][self.enough[which]]:
             start, stop = self.spans[index]
@@ -112,7 +114,7 @@ class Windows:
         # Σw² / Σw: the weight that each coefficient takes from the residuals.
         spent = _LEVEL + _SWING**2 / (2 * _LEVEL) if self.is_tapered else 1.0
         _slide(
-            rows.values, rows.offsets, self.roots, self.mix[which], self.spans[which],
+            rows.values, rows.offsets, self.weights, self.mix[which], self.spans[which],
             self.enough[which], self.totals[which], self.ridges[which], spent,
             coefficients, noise_cov, tested, errors,
         )  # fmt: skip
@@ -131,13 +133,13 @@ def lay_out(problem: Problem, estimation: Estimation, length: int, starts: Ints)
         mix = np.column_stack([_LEVEL - cos - sin, cos, sin])
         sums = np.pad(np.cumsum(parts * np.diff(before), axis=1), ((0, 0), (1, 0)))
         totals = np.sum(mix * (sums[:, edges[:, 1]] - sums[:, edges[:, 0]]).T, axis=1)
-        roots = np.ascontiguousarray(np.repeat(np.sqrt(parts), np.diff(before), axis=1))
+        weights = np.ascontiguousarray(np.repeat(parts, np.diff(before), axis=1))
     else:
-        roots, mix, totals = np.ones((1, before[-1])), np.ones((len(starts), 1)), counts * 1.0
+        weights, mix, totals = np.ones((1, before[-1])), np.ones((len(starts), 1)), counts * 1.0
     needed = rows_needed(problem.signals, problem.order, estimation.ridge)
     enough = counts >= max(needed, min(3 * problem.width, counts.max() / 2))
     ridges = estimation.ridge * totals
-    return Windows(problem, length, starts, spans, roots, mix, totals, ridges, enough)
+    return Windows(problem, length, starts, spans, weights, mix, totals, ridges, enough)
 
 
 def shortest_window(problem: Problem, ridge: float) -> float:
@@ -150,7 +152,7 @@ def shortest_window(problem: Problem, ridge: float) -> float:
 def _slide(
     values: Floats,
     offsets: Ints,
-    roots: Floats,
+    weights: Floats,
     mix: Floats,
     spans: Ints,
     enough: Bools,
@@ -165,7 +167,7 @@ def _slide(
     """Fit each window; or, if there is room for `errors`, test its `tested` rows instead."""
     _, signals, inputs = coefficients.shape
     width = inputs + signals
-    grams, factor = np.zeros((len(roots), width, width)), np.zeros((width, width))
+    grams, factor = np.zeros((len(weights), width, width)), np.zeros((width, width))
     first = last = 0
     peak = 0.0
     for window in range(len(spans)):
@@ -174,14 +176,16 @@ def _slide(
         start, stop = spans[window, 0], spans[window, 1]
         stale = start - first >= last - start
         if not stale:
-            for part in range(len(roots)):
-                add_rows(values, offsets[first:start], roots[part, first:], -1.0, 1.0, grams[part])
-                add_rows(values, offsets[last:stop], roots[part, last:], 1.0, 1.0, grams[part])
+            for part in range(len(weights)):
+                add_rows(
+                    values, offsets[first:start], weights[part, first:], -1.0, 1.0, grams[part]
+                )
+                add_rows(values, offsets[last:stop], weights[part, last:], 1.0, 1.0, grams[part])
             stale = _trace(grams[0]) < _CANCELLATION * peak
         if stale:
             peak = 0.0
-            for part in range(len(roots)):
-                add_rows(values, offsets[start:stop], roots[part, start:], 1.0, 0.0, grams[part])
+            for part in range(len(weights)):
+                add_rows(values, offsets[start:stop], weights[part, start:], 1.0, 0.0, grams[part])
         first, last, peak = start, stop, max(peak, _trace(grams[0]))
         factorise(grams, mix[window], inputs, ridges[window], factor)
         slot = 0 if len(errors) else window
@@ -191,20 +195,34 @@ def _slide(
                 factor, coefficients[slot], ridges[window], totals[window], spent, noise_cov[slot]
             )
         for row in range(tested[window, 0], tested[window, 1], BLOCK):
-            count = min(BLOCK, tested[window, 1] - row)
-            x, y = np.empty((count, inputs)), np.empty((count, signals))
-            gather(values, offsets[row : row + count], x, y)
-            gemm(-1.0, x, False, coefficients[slot], True, 1.0, y)
-            divide(x, factor[:inputs, :inputs], True)
-            for i in range(count):
-                # Leaving a row out divides its residual by 1 - leverage.
-                weight = length = 0.0
-                for part in range(len(roots) if start <= row + i < stop else 0):
-                    weight += mix[window, part] * roots[part, row + i] ** 2
-                for a in range(inputs):
-                    length += x[i, a] ** 2
-                for a in range(signals):
-                    errors[row + i, a] = y[i, a] / max(1 - weight * length, 1e-6)
+            end = min(row + BLOCK, tested[window, 1])
+            own = np.zeros(end - row)
+            for part in range(len(weights)):
+                for inside in range(max(row, start), min(end, stop)):
+                    own[inside - row] += mix[window, part] * weights[part, inside]
+            _leave_out(values, offsets[row:end], own, factor, coefficients[slot], errors[row:end])
+
+
+@kernel
+def _leave_out(
+    values: Floats, offsets: Ints, own: Floats, factor: Floats, coefficients: Floats, out: Floats
+) -> None:
+    """Write residuals divided by 1 - leverage, which is what leaving each row out would give."""
+    (signals, inputs), count = coefficients.shape, len(offsets)
+    columns, lengths = np.empty((inputs + signals, count)), np.zeros(count)
+    for i in range(count):
+        row = values[offsets[i] :]
+        for a in range(inputs + signals):
+            columns[a, i] = row[a]
+    gemm(-1.0, coefficients, False, columns[:inputs], False, 1.0, columns[inputs:])
+    whiten(factor, columns[:inputs])
+    for a in range(inputs):
+        for i in range(count):
+            lengths[i] += columns[a, i] ** 2
+    for i in range(count):
+        inflation = 1 / max(1 - own[i] * lengths[i], 1e-6)
+        for a in range(signals):
+            out[i, a] = columns[inputs + a, i] * inflation
 
 
 @kernel
@@ -227,7 +245,7 @@ def _normalise(
         inverse = np.zeros((inputs, inputs))
         for i in range(inputs):
             inverse[i, i] = 1.0
-        divide(inverse, factor[:inputs, :inputs], False)
+        whiten(factor, inverse)
         for i in range(inputs):
             for j in range(i + 1):
                 used -= ridge * inverse[i, j] ** 2

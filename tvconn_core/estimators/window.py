@@ -14,7 +14,7 @@ from tvconn_core.arrays import Floats
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.limits import window_samples
 from tvconn_core.estimators.memory import best_memory, error_level, window_ladder
-from tvconn_core.estimators.problem import Estimate, Problem, as_lags
+from tvconn_core.estimators.problem import Estimate, Problem, into_lags
 from tvconn_core.estimators.responses import Responses, empty_errors, store_errors
 from tvconn_core.estimators.sliding import Windows, lay_out, shortest_window
 from tvconn_core.estimators.yule_walker import fit_windows
@@ -81,7 +81,7 @@ def _estimate(problem: Problem, estimation: Estimation, progress: Progress) -> E
         progress(min((first + cores()) / len(pieces), 1))
     return Estimate(
         windows.starts + (windows.length - 1) / 2,
-        as_lags(windows.filled(coefficients)),
+        into_lags(windows.filled(coefficients)),
         windows.filled(noise_cov),
         warmup=~windows.enough,
         warnings=_notes(windows, estimation),
