@@ -20,8 +20,8 @@ _FILM_FRAMES = 100
 
 def grid(subject: Subject, extension: str, *, truth: bool = False) -> bytes:
     """Return the grid, or that of a simulation's truth on the same scale."""
-    explorers = [subject.explorer, *filter(None, [subject.truth])]
-    shown = linked.grid(explorers[truth], None if truth else subject.marks, explorers)
+    explorers = [subject.explorer, *filter(None, [subject.shown.truth])]
+    shown = linked.grid(explorers[truth], None if truth else subject.shown.marks, explorers)
     return render(lambda: draw_grid(shown, subject.explorer.measure.label), extension)
 
 
@@ -43,7 +43,7 @@ def flow(subject: Subject, extension: str) -> bytes:
     explorer, view = subject.explorer, subject.view
     relative = ", less baseline" if view.relative and view.baseline else ""
     label = f"{explorer.measure.label}, {_hertz(explorer)}{relative}"
-    maps, marks = explorer.flow(), subject.marks
+    maps, marks = explorer.flow(), subject.shown.marks
     return render(lambda: draw_flow(maps, label, marks, view.marked), extension)
 
 

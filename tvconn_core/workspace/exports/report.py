@@ -21,7 +21,7 @@ from tvconn_core.workspace.tasks import find_task
 
 _BEFORE_WARNINGS = 20
 _PROVENANCE = {
-    "tvconn_version": "tvconn",
+    "tvconn_version": "Version of tvconn",
     "library_versions": "Libraries",
     "data_sha256": "SHA-256 of the data",
 }
@@ -104,9 +104,16 @@ def _settings(subject: Subject) -> list[tuple[str, str]]:
         name: f"{_words(used.get(name))} (chosen automatically)" if value == "auto" else value
         for name, value in recipe.fit.in_use().items()
     }
-    given = recipe.model_dump(exclude_defaults=True, include={"read", "prepare"})
-    view = subject.view.model_dump(include={"measure", "band", "order", "left_out"})
-    return list(_flattened(given | {"fit": fit, "view": view}))
+    low, high = subject.explorer.band
+    rows = {
+        "reading": recipe.read.model_dump(exclude_defaults=True),
+        "channels": subject.model.channels,
+        "preparation": "; ".join(recipe.prepare.steps()) or "none",
+        **{"window (s)" if name == "window" else name: value for name, value in fit.items()},
+        "measure": subject.explorer.measure.label,
+        "band": f"{low:g}-{high:g} Hz",
+    }
+    return list(_flattened(rows))
 
 
 def _flattened(values: Mapping[str, Any], within: Iterable[str] = ()) -> Iterator[tuple[str, str]]:

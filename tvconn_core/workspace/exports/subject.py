@@ -7,14 +7,11 @@ from functools import cached_property
 import xarray as xr
 
 from tvconn_core.errors import InputError
-from tvconn_core.figures.explorer import Explorer, arranged, settled
-from tvconn_core.figures.linked import comparable
-from tvconn_core.figures.marks import Marks, event_marks, spans_where
+from tvconn_core.figures.explorer import Explorer
 from tvconn_core.figures.view import View
-from tvconn_core.inference.checks.verdict import unstable_spans
 from tvconn_core.model import Model
-from tvconn_core.recording import Recording
 from tvconn_core.workspace.desk import Desk
+from tvconn_core.workspace.shown import Shown, opening_view
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 
 
@@ -22,7 +19,7 @@ from tvconn_core.workspace.stored import StoredRecording, StoredResult
 class Subject:
     """A result of any kind, with the `query` of the page that shows it.
 
-    `view`, `model`, `recording`, `explorer` and `marks` are for fits and what was made from them.
+    `shown`, `view`, `model` and `explorer` are for fits and what was made from them.
     """
 
     desk: Desk
@@ -36,58 +33,26 @@ class Subject:
         return self.result.dataset()
 
     @cached_property
+    def shown(self) -> Shown:
+        """What the Result page draws from, with its marks, truth and test."""
+        fit = self.result.fit
+        query = {key: value for key, value in self.query.items() if key != "id"}
+        return Shown.of(self.desk, fit, opening_view(fit, query))
+
+    @property
     def view(self) -> View:
         """The Result page's view, with its defaults filled in."""
-        fit = self.result.fit
-        view = View.from_query(self.query)
-        return settled(view, fit.model(), simulated=comparable(fit.model(), fit.truth()))
+        return self.shown.view
 
-    @cached_property
+    @property
     def model(self) -> Model:
         """The model in the view's channel order, at all its times."""
-        return arranged(self.result.model(), self.view)
+        return self.shown.model
 
-    @cached_property
-    def recording(self) -> Recording | None:
-        """The signals that were fitted, unless they are gone."""
-        try:
-            return self.result.prepared()
-        except InputError:
-            return None
-
-    @cached_property
-    def mask(self) -> StoredResult | None:
-        """The test outside whose significant links nothing is drawn."""
-        if not self.view.mask:
-            return None
-        test = self.desk.result(self.view.mask)
-        if test.kind != "significance" or self.result.fit.id not in test.record.inputs:
-            raise InputError(f"“{test.name}” is no test of this result. Show all links instead.")
-        return test
-
-    @cached_property
+    @property
     def explorer(self) -> Explorer:
         """The arrays that the Result page draws."""
-        significant = self.mask.dataset()["significant"] if self.mask else None
-        return Explorer(self.result.model(), self.view, significant, self.result.fit.cached)
-
-    @cached_property
-    def truth(self) -> Explorer | None:
-        """The same view of a simulation's true model."""
-        truth = self.result.truth()
-        if truth is None or not comparable(self.result.model(), truth):
-            return None
-        return self.explorer.of_truth(truth)
-
-    @cached_property
-    def marks(self) -> Marks:
-        """Events, the warm-up and unstable spans."""
-        model, signals = self.result.model(), self.recording
-        return Marks(
-            events=event_marks(signals.events, len(signals.data)) if signals else (),
-            warmup=spans_where(model.times, model.warmup),
-            unstable=unstable_spans(self.result.fit.dataset()),
-        )
+        return self.shown.explorer
 
     @property
     def warnings(self) -> list[str]:

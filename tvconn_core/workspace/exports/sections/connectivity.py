@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tvconn_core.channels import bare_label
 from tvconn_core.estimators.estimation import memory_seconds
 from tvconn_core.estimators.registry import ESTIMATORS
 from tvconn_core.figures.explorer import Explorer
@@ -23,8 +24,8 @@ def _blocks(subject: Subject) -> Iterator[Block]:
     yield f"{measure.label} is the {measure.title}. {measure.summary}"
     if measure.order_dependent:
         yield _order_note(subject)
-    if subject.mask:
-        yield Notice(f"Only links that the test “{subject.mask.name}” found are drawn.", "pass")
+    if subject.shown.test is not None:
+        yield Notice("Only the links that the significance test found are drawn.", "pass")
     else:
         yield "All links are drawn, significant or not. Noise alone also gives some pattern."
     yield Picture(
@@ -32,12 +33,10 @@ def _blocks(subject: Subject) -> Iterator[Block]:
         f"{measure.label} over time and frequency. Columns are sources and rows are targets. The "
         "diagonal shows each channel's spectrum.",
     )
-    if subject.truth:
+    if subject.shown.truth:
         picture = pictures.grid(subject, "svg", truth=True)
         yield Picture(picture, "The simulation's true values, on the same colour scale.")
-    yield Picture(
-        pictures.graph(subject, "svg"), "The strongest links. Arrows run from the source."
-    )
+    yield Picture(pictures.graph(subject, "svg"), "The strongest links, by colour and width.")
     yield _strongest(explorer)
     yield Picture(pictures.flow(subject, "svg"), "What each channel sends and receives over time.")
     if subject.view.preset == "seizure":
@@ -78,7 +77,7 @@ def _methods(subject: Subject, cite: Cite) -> str:
 
 
 def _data(subject: Subject) -> str:
-    model, signals = subject.model, subject.recording
+    model, signals = subject.model, subject.shown.signals
     extent = ""
     if signals is not None:
         trials, _, samples = signals.data.shape
@@ -126,7 +125,8 @@ def _measure(subject: Subject, cite: Cite) -> Iterator[str]:
         f"averaged over {low:g}-{high:g} Hz for graphs and flows."
     )
     if measure.order_dependent:
-        yield f"Zero-lag effects were taken to follow the order {', '.join(model.channels)}."
+        order = ", ".join(map(bare_label, model.channels))
+        yield f"Zero-lag effects were taken to follow the order {order}."
     if measure.inverts_cov and model.left_out:
         yield f"The data had rank {model.rank}, so {', '.join(model.left_out)} had to be left out."
 
