@@ -18,10 +18,10 @@ from typer import Option
 import tvconn_core
 from tvconn_core.cli.console import WorkspaceOption
 from tvconn_core.errors import InputError
-from tvconn_core.recording.limits import MAX_UPLOAD_BYTES
 from tvconn_core.workspace.accounts import Accounts
 from tvconn_core.workspace.location import workspace_path
 from tvconn_core.workspace.serving import Serving, is_loopback
+from tvconn_core.workspace.uploads import PIECE_BYTES
 
 _DEFAULT_PORT = 8050
 _THREADS = 8
@@ -157,7 +157,8 @@ def _run(application: Any, listener: socket.socket, serving: Serving) -> None:
         sockets=[listener],
         threads=_THREADS,
         ident="tvconn",
-        max_request_body_size=MAX_UPLOAD_BYTES + 2**20,
+        # A body is received before anyone is asked to sign in, so large files come in pieces.
+        max_request_body_size=2 * PIECE_BYTES,
         connection_limit=500,
         # Answers wait in memory, not in files, so the pages work on a full disk.
         outbuf_overflow=64 * 2**20,

@@ -1,0 +1,1 @@
+from tests.workspace.helpers import probes, workspace  # noqa: F401

@@ -1,0 +1,175 @@
+"""What is on the disk: formats, damage, debris, backups, and a workspace of the first release."""
+
+import json
+import shutil
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tvconn_core as tv
+from tests.workspace.helpers import QUICK_FIT, add_table, wait_for
+from tvconn_core.workspace.backup import copy_checked
+from tvconn_core.workspace.memo import Memo
+from tvconn_core.workspace.netcdf import (
+    read_dataset,
+    read_recording,
+    write_dataset,
+    write_recording,
+)
+from tvconn_core.workspace.upkeep import tidy
+from tvconn_core.workspace.workspace import Workspace
+
+VERSION_1 = Path(__file__).parent / "version_1.zip"
+
+
+@pytest.fixture
+def filled(workspace, tmp_path):
+    desk = workspace.desk("anna")
+    desk.submit("fit", [add_table(desk, tmp_path).id], QUICK_FIT)
+    workspace.run_queued()
+    return workspace
+
+
+def test_attributes_of_any_json_type_come_back(tmp_path):
+    attrs = {"none": None, "flag": True, "one": ["a"], "map": {"b": [1.5]}, "text": "é\n"}
+    dataset = xr.Dataset({"v": ("x", [True, False], attrs)}, {"x": ["<b>", "=1"]}, attrs)
+    write_dataset(dataset, tmp_path / "d.nc")
+    xr.testing.assert_identical(read_dataset(tmp_path / "d.nc"), dataset)
+
+
+def test_a_recording_comes_back_whole(tmp_path):
+    rng = np.random.default_rng(0)
+    events = pd.DataFrame({"onset": [0.1], "duration": [0.0], "label": ["go"], "trial": [1]})
+    first = tv.Recording(
+        rng.normal(size=(2, 2, 20)), 50.0, ["a", "b"], -0.2,
+        events=events, gaps=rng.random((2, 20)) < 0.2, bads=["b"], highpass=1.0, warnings=["w"],
+    )  # fmt: skip
+    write_recording(first, tmp_path / "r.nc")
+    second = read_recording(tmp_path / "r.nc")
+    for name in ("data", "gaps", "times", "channels", "bads", "highpass", "lowpass", "warnings"):
+        np.testing.assert_array_equal(getattr(second, name), getattr(first, name))
+    pd.testing.assert_frame_equal(second.events, first.events)
+
+
+def test_the_memo_drops_the_least_recently_used():
+    memo, made = Memo(25), []
+    for key in "abacab":
+        memo.get("item", key, lambda key=key: made.append(key), lambda _: 10)
+    assert made == list("abcb")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "not a recipe"),
+        (b"\xff\xfe\x00", "not a recipe"),
+        (b"[" * 100_000, "not a recipe"),
+        (b"[1]", "names with values"),
+        (b'{"version": 2, "new": 1}', "Update tvconn"),
+        (b'{"fit": {"oder": 2}}', "Unknown setting 'oder'"),
+        (b'{"fit": {"order": 0}}', "order cannot be 0"),
+    ],
+    ids=range(7),
+)
+def test_a_bad_recipe_is_explained(tmp_path, content, message):
+    (tmp_path / "r.json").write_bytes(content)
+    with pytest.raises(tv.InputError, match=message):
+        tv.Recipe.load(tmp_path / "r.json")
+
+
+def test_a_later_format_is_refused_and_left_alone(workspace):
+    (workspace.path / "workspace.json").write_text('{"format": 2}')
+    with pytest.raises(tv.InputError, match=r"format 2.*Update tvconn"):
+        Workspace(workspace.path)
+
+
+@pytest.mark.parametrize("damage", ["delete", "garble"])
+def test_results_outlive_the_queue(filled, damage):
+    if damage == "delete":
+        shutil.rmtree(filled.path / "queue")
+    else:
+        (filled.path / "queue" / "cache.db").write_bytes(b"garbage" * 1000)
+    desk = Workspace(filled.path).desk("anna")
+    assert desk.jobs() == []
+    assert desk.results()[0].model().channels == ["a", "b", "c"]
+
+
+def test_a_damaged_item_spoils_nothing_else_and_can_be_run_again(filled):
+    desk = filled.desk("anna")
+    result = desk.results()[0]
+    (result.folder / "result.nc").write_bytes(b"cut")
+    with pytest.raises(tv.InputError, match="damaged"):
+        result.model()
+    (result.folder / "record.json").write_text("{")
+    assert (desk.results(), len(desk.recordings())) == ([], 1)
+    assert desk.submit("fit", result.record.inputs, QUICK_FIT).state == "queued"
+
+
+def test_debris_goes_once_it_is_old(workspace):
+    upload = workspace.desk("anna").upload_folder("batch") / "half.edf"
+    draft = workspace.path / "results" / ".tmp-0"
+    for path in (upload, draft):
+        path.write_bytes(b"x")
+    tidy(workspace)
+    assert [upload.exists(), draft.exists()] == [True, True]
+    tidy(workspace, time.time() + 3700)
+    assert [upload.exists(), draft.exists()] == [False, False]
+
+
+def test_a_backup_of_a_busy_workspace_restores_and_its_jobs_finish(filled, probes, tmp_path):
+    filled.accounts.add("anna", "long enough")
+    desk = filled.desk("anna")
+    fit = desk.results()[0]
+    lags = fit.model().lags
+    job = probes.submit(desk, parts=4, seconds=0.5)
+    with filled.dispatcher():
+        wait_for(lambda: desk.job(job.id).done_parts)
+        copy_checked(filled.path, tmp_path / "backup")
+    shutil.rmtree(filled.path)
+
+    copy_checked(tmp_path / "backup", tmp_path / "restored")
+    restored = Workspace(tmp_path / "restored")
+    restored.run_queued()
+    desk = restored.desk("anna")
+    assert restored.accounts.sign_in("anna", "long enough")
+    assert (restored.path / "accounts.json").stat().st_mode & 0o077 == 0
+    np.testing.assert_array_equal(desk.result(fit.id).model().lags, lags)
+    value = desk.result(job.result).dataset().value
+    np.testing.assert_array_equal(value, probes.expected(parts=range(4)))
+
+
+def test_a_backup_overwrites_nothing_and_names_what_is_damaged(filled, tmp_path):
+    for target in (tmp_path, filled.path / "inside"):
+        with pytest.raises(tv.InputError, match=r"already exists|inside the workspace"):
+            copy_checked(filled.path, target)
+    recording = filled.desk("anna").recordings()[0]
+    recording.path.write_text("changed")
+    with pytest.raises(tv.InputError, match=f"damaged: recordings/{recording.id}"):
+        copy_checked(filled.path, tmp_path / "backup")
+
+
+def test_a_workspace_of_the_first_release_opens(tmp_path):
+    shutil.unpack_archive(VERSION_1, tmp_path)
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    workspace = Workspace(tmp_path / "workspace")
+    assert workspace.accounts.sign_in("anna", expected["password"])
+    anna = workspace.desk("anna")
+    assert {result.id for result in anna.results()} == expected["results"].keys()
+    for result in anna.results():
+        was = expected["results"][result.id]
+        assert (result.name, result.kind) == (was["name"], was["kind"])
+        assert result.params is not None
+        for name, total in was["sums"].items():
+            assert float(result.dataset()[name].sum()) == pytest.approx(total)
+        if result.kind == "fit":
+            pdc = result.model().connectivity("pdc", [10.0])
+            assert float(pdc.mean()) == pytest.approx(was["mean_pdc"])
+            assert result.prepared().channels == result.model().channels
+            assert (result.truth() is not None) == result.recording.simulated
+    assert [result.id for result in workspace.desk("bob").results()] == [expected["shared"]]
+    workspace.run_queued()
+    assert anna.job(expected["queued"]).state == "done"
