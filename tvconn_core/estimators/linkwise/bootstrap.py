@@ -13,7 +13,7 @@ from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.linkwise.assembly import fit_targets, independent_span, strictly_causal
 from tvconn_core.estimators.linkwise.design import Design
 from tvconn_core.estimators.linkwise.search import TargetFit
-from tvconn_core.estimators.linkwise.stepwise import RIDGE
+from tvconn_core.estimators.linkwise.stepwise import with_ridge
 from tvconn_core.estimators.linkwise.terms import Term
 from tvconn_core.estimators.problem import Problem
 from tvconn_core.estimators.responses import Responses, empty_errors
@@ -82,7 +82,7 @@ class _Linear:
         self._design, self._columns = design, columns
         self._weights, self._course = weights * course, course
         gram = design.gram(columns, weights * course**2)
-        self._inverse = np.linalg.inv(gram + RIDGE * np.diag(gram.diagonal()))
+        self._inverse = np.linalg.inv(with_ridge(gram))
         self.fitted = np.zeros((len(columns), 1))
 
     def refit(self, rest: Floats) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.estimators.linkwise import kernels
-from tvconn_core.estimators.linkwise.stepwise import whitener
+from tvconn_core.estimators.linkwise.stepwise import whitener, with_ridge
 
 _BLOCK_OBSERVATIONS = 16
 _MOST_BLOCKS = 4096
@@ -42,7 +42,7 @@ class Design:
         self.block = max(-(-_BLOCK_OBSERVATIONS // self.trials), -(-self.samples // _MOST_BLOCKS))
         self.sizes = np.repeat([order, 1], self.channels)
         self.plain_gram = self.gram(np.arange(len(self._offsets)), self.valid)
-        self.plain_whitener = whitener(self.plain_gram)
+        self.plain_whitener = whitener(with_ridge(self.plain_gram))
         self.block_counts = self.by_block(self.valid)
         self.block_energy = self._block_energy()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.estimators.linkwise.design import Design
-from tvconn_core.estimators.linkwise.stepwise import Stepwise, whitener
+from tvconn_core.estimators.linkwise.stepwise import Stepwise, whitener, with_ridge
 from tvconn_core.estimators.linkwise.terms import SLACK, Proposal, Regression, Term
 from tvconn_core.estimators.linkwise.variance import VarianceFinder
 
@@ -65,7 +65,7 @@ class _Search:
         self.regression = regression = Regression(design, target, block_weights, gram)
         self.constants = Stepwise(regression.gram, regression.sizes, design.count, FALSE_LINKS)
         plain = gram is design.plain_gram
-        self.constants.start_jointly(design.plain_whitener if plain else whitener(gram))
+        self.constants.start_jointly(design.plain_whitener if plain else whitener(with_ridge(gram)))
         self.terms: list[Term] = []
         self._response = design.column(regression.size)
         self._response_scores = gram[regression.size, : regression.size]

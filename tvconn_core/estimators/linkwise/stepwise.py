@@ -1,4 +1,4 @@
-"""Stepwise regression on whole links, with the sweep operator."""
+"""Stepwise regression on whole links."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,10 +10,16 @@ from tvconn_core.arrays import Bools, Floats, Ints
 RIDGE = 1e-9
 
 
+def with_ridge(gram: Floats) -> Floats:
+    """Return a copy that can be factorised even if its columns are dependent."""
+    ridged = gram.copy()
+    ridged.ravel()[:: len(gram) + 1] *= 1 + RIDGE
+    return ridged
+
+
 def whitener(gram: Floats) -> Floats:
     """Return the inverse Cholesky factor. Row n holds column n's regression on those before it."""
-    lower = np.linalg.cholesky(gram + RIDGE * np.diag(gram.diagonal()))
-    return lapack.dtrtri(lower, lower=True)[0]
+    return lapack.dtrtri(np.linalg.cholesky(gram), lower=True)[0]
 
 
 class Stepwise:
@@ -22,9 +28,8 @@ class Stepwise:
     Each link is judged with all the others refitted, so a neighbour that merely resembles a true
     source is dropped, however strongly the two are correlated.
 
-    With the set S of columns swept in, the table holds -gram[S, S]⁻¹ on S, the other columns'
-    Gram matrix given S, and in its last row the coefficients on S, the others' scores given S,
-    and the residual sum of squares.
+    Narrow filters make these matrices nearly singular, and updating an inverse then drifts. So
+    every step starts from a new Cholesky factor of the links that are present.
 
     Parameters
     ----------
@@ -39,37 +44,25 @@ class Stepwise:
     """
 
     def __init__(self, gram: Floats, sizes: Ints, count: int, level: float) -> None:
-        size = len(gram)
-        self._table = np.zeros((size + 1, size + 1))
-        self._table[:size, :size] = gram
-        self._table.ravel()[:: size + 2] *= 1 + RIDGE
+        self._gram = with_ridge(gram)
         self._sizes, self._count = sizes, count
-        self._starts = np.cumsum(sizes) - sizes
         self._thresholds = chdtri(sizes, level)
-        self._lags = self._starts[sizes == sizes[0], None] + np.arange(sizes[0])
-        self._floor = 0.0
-        self.present: Bools = np.zeros(len(sizes), bool)
-
-    @property
-    def columns(self) -> Ints:
-        """The columns of the links that are present."""
-        return np.flatnonzero(self.present.repeat(self._sizes))
-
-    @property
-    def coefficients(self) -> Floats:
-        """The coefficients of `columns`."""
-        return self._table[-1, self.columns]
+        self._lags = np.arange(sizes[0] * np.sum(sizes == sizes[0])).reshape(-1, sizes[0])
+        self._lag_blocks = self._gram[self._lags[:, :, None], self._lags[:, None]]
+        self.coefficients: Floats = np.zeros(0)
+        self._move(np.zeros(len(sizes), bool))
 
     @property
     def inverse(self) -> Floats:
         """The inverse of the Gram matrix of `columns`."""
-        columns = self.columns
-        return -self._table[columns[:, None], columns]
+        return self._whitener.T @ self._whitener
 
     def include(self, links: Ints) -> None:
         """Make these links present, as a start for `select`."""
-        for link in links[~self.present[links]]:
-            self._toggle(link)
+        if not self.present[links].all():
+            present = self.present.copy()
+            present[links] = True
+            self._move(present)
 
     def start_jointly(self, whitener: Floats) -> None:
         """Include the links that the fit of all links together needs.
@@ -77,12 +70,9 @@ class Stepwise:
         Adding one at a time could stop at a channel that mixes two true sources, or miss two that
         act only by their difference. `whitener` is of these columns and then the response.
         """
-        size = len(self._table) - 1
+        size = len(self._gram)
         if self._count > 2 * size:
-            factor, lags = whitener[:size, :size], self._lags
-            own = factor[:, : lags.size].reshape(size, *lags.shape).swapaxes(0, 1)
-            variances = np.sum(factor[:, lags.size :] ** 2, axis=0)
-            wald = self._norms(whitener[size, :size], own.swapaxes(1, 2) @ own, variances)
+            wald = self._norms(whitener[size, :size], *self._own_products(whitener[:size, :size]))
             self.include(np.flatnonzero(wald * (self._count - size) > self._thresholds))
 
     def select(self, scores: Floats, energy: float, kept: Ints | None = None) -> None:
@@ -91,53 +81,55 @@ class Stepwise:
         if kept is not None:
             self.include(kept)
             free[kept] = False
-        self._respond(scores, energy)
         for _ in range(4 * len(free)):
-            used = self._sizes @ self.present
-            excess = self._statistics(used) - self._thresholds
+            excess = self._statistics(scores, energy) - self._thresholds
             weakest = np.where(self.present & free, excess, np.inf)
-            room = self._sizes + used <= self._count / 2
+            room = self._sizes + len(self.columns) <= self._count / 2
             strongest = np.where(~self.present & room, excess, -np.inf)
-            if weakest.min() < 0:
-                self._toggle(weakest.argmin())
-            elif strongest.max() > 0:
-                self._toggle(strongest.argmax())
-            else:
+            if weakest.min() >= 0 and strongest.max() <= 0:
                 break
+            link = weakest.argmin() if weakest.min() < 0 else strongest.argmax()
+            self._move(self.present ^ (np.arange(len(free)) == link))
+        self.coefficients = self._whitener @ scores[self.columns] @ self._whitener
 
-    def _respond(self, scores: Floats, energy: float) -> None:
-        columns = self.columns
-        row = np.append(scores, 0.0)
-        row[columns] = 0
-        row -= scores[columns] @ self._table[columns]
-        row[-1] = energy - scores[columns] @ row[columns]
-        self._table[-1] = self._table[:, -1] = row
-        self._floor = RIDGE * energy
+    def _move(self, present: Bools) -> None:
+        """Factorise for a new set of links. Nothing here depends on the response."""
+        self.present = present
+        inside = present.repeat(self._sizes)
+        self.columns: Ints = np.flatnonzero(inside)
+        rows = self._gram[self.columns]
+        self._whitener = whitener(rows[:, inside]) if inside.any() else np.zeros((0, 0))
+        # For a present link, its columns of the whitener; for another, its whitened regression.
+        self._factor = np.empty_like(rows)
+        self._factor[:, inside] = self._whitener
+        self._factor[:, ~inside] = self._whitener @ rows[:, ~inside]
+        # So the products are a present link's covariance, and what is explained of another.
+        self._blocks, self._singles = self._own_products(self._factor)
+        absent = ~present[: len(self._lags)]
+        self._blocks[absent] = self._lag_blocks[absent] - self._blocks[absent]
+        absent = ~present[len(self._lags) :]
+        self._singles[absent] -= self._gram.diagonal()[self._lags.size :][absent]
 
-    def _statistics(self, used: int) -> Floats:
+    def _statistics(self, scores: Floats, energy: float) -> Floats:
         """Return each link's likelihood-ratio statistic, for leaving or for joining."""
-        table, lags = self._table, self._lags
-        blocks = table[lags[:, :, None], lags[:, None]]
-        change = self._norms(table[-1, :-1], blocks, table.diagonal()[lags.size : -1])
-        # The residual and its freedom are those of the model that holds the link.
         joining = ~self.present
-        residual = np.maximum(table[-1, -1] - joining * change, self._floor)
-        freedom = self._count - used - joining * self._sizes
+        whitened = self._whitener @ scores[self.columns]
+        # A present link's coefficients, and another's scores against the residual.
+        vector = whitened @ self._factor - joining.repeat(self._sizes) * scores
+        change = self._norms(vector, self._blocks, self._singles)
+        # The residual and its freedom are those of the model that holds the link.
+        residual = np.maximum(energy - whitened @ whitened - joining * change, RIDGE * energy)
+        freedom = self._count - len(self.columns) - joining * self._sizes
         return (freedom + self._sizes / 2 - 1) * np.log1p(change / residual)
 
+    def _own_products(self, factor: Floats) -> tuple[Floats, Floats]:
+        """Return the diagonal blocks of factorᵀ·factor: the lagged links', and the others'."""
+        lags = self._lags
+        own = factor[:, : lags.size].reshape(len(factor), *lags.shape).swapaxes(0, 1)
+        return own.swapaxes(1, 2) @ own, np.sum(factor[:, lags.size :] ** 2, axis=0)
+
     def _norms(self, vector: Floats, blocks: Floats, singles: Floats) -> Floats:
-        """Return |vᵀ M⁻¹ v| for each link, given M for the lagged links and for the rest."""
+        """Return |vᵀ M⁻¹ v| for each link, given M for the lagged links and for the others."""
         lagged, instant = vector[self._lags], vector[self._lags.size :]
         norms = (lagged * np.linalg.solve(blocks, lagged[..., None])[..., 0]).sum(axis=1)
         return np.abs(np.concatenate([norms, instant**2 / singles]))
-
-    def _toggle(self, link: int | np.integer) -> None:
-        table = self._table
-        own = slice(self._starts[link], self._starts[link] + self._sizes[link])
-        inverse = np.linalg.inv(table[own, own])
-        rows = inverse @ table[own]
-        table -= table[own].T @ rows
-        table[own] = -rows if self.present[link] else rows
-        table[:, own] = table[own].T.copy()
-        table[own, own] = -(inverse + inverse.T) / 2
-        self.present[link] ^= True

@@ -108,8 +108,9 @@ class Regression:
         for lags in {design.order, 1}:
             alike = sizes == lags
             rows = starts[alike, None] + np.arange(lags)
-            own = covariance[rows[:, :, None], rows[:, None]] * (1 + RIDGE * np.eye(lags))
-            whiten = np.linalg.inv(np.linalg.cholesky(own))
+            spreads, axes = np.linalg.eigh(covariance[rows[:, :, None], rows[:, None]])
+            spreads = np.maximum(abs(spreads), RIDGE * abs(spreads).max(axis=1, keepdims=True))
+            whiten = axes.swapaxes(1, 2) / np.sqrt(spreads)[..., None]
             shares = design.block_energy[links[alike]] * self.block_weights
             shares /= shares.sum(axis=1, keepdims=True)
             evidence, directions = kernels.screen(whiten @ scores[rows], shares)
