@@ -1,8 +1,11 @@
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .estimators import fit as fit
+from .estimators import prediction_error as prediction_error
+from .inference import check_model as check_model
 from .inference import compare as compare
 from .inference import order_channels as order_channels
+from .inference import order_sensitivity as order_sensitivity
 from .inference import significance as significance
 from .measures.flow import inflow as inflow
 from .measures.flow import net_flow as net_flow
@@ -14,6 +17,7 @@ from .recording.preparation import prepare as prepare
 from .recording.readers import read as read
 from .simulation import simulate as simulate
 from .sources.dcm.comparison import fit_dcm as fit_dcm
+from .sources.fitting import fit_sources as fit_sources
 from .states.hidden.fitting import fit_states as fit_states
 from .states.space.fitting import fit_state_space as fit_state_space
 from .version import __version__ as __version__

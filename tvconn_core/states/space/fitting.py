@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Bools
 from tvconn_core.channels import find_channels, listed
@@ -13,6 +11,7 @@ from tvconn_core.estimators.order import best_order, order_curves
 from tvconn_core.estimators.signals import Signals, standardise
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording import Recording
+from tvconn_core.recording.lead_field import LeadField, matched, unmixed
 from tvconn_core.states.space.bootstrap import Segment
 from tvconn_core.states.space.result import StateSpaceFit
 from tvconn_core.states.space.settings import Identification
@@ -29,7 +28,7 @@ _MOST_WINDOWS = 2000
 def fit_state_space(
     recording: Recording,
     *,
-    lead_field: ArrayLike | pd.DataFrame | None = None,
+    lead_field: LeadField | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> StateSpaceFit:
@@ -52,7 +51,8 @@ def fit_state_space(
     if not isinstance(recording, Recording):
         raise InputError("State space needs a Recording: read(file), or a simulation's .recording.")
     if lead_field is not None:
-        recording = unmixed(recording, lead_field)
+        recording, field, sources = matched(recording, lead_field)
+        recording = unmixed(recording, np.linalg.pinv(field), sources)
     recording, signals, notes = _independent(recording)
     spans = _windows(recording, wanted)
     horizon = _horizon(signals, spans, wanted)
@@ -84,36 +84,6 @@ def fit_state_space(
         warnings=(*recording.warnings, *map(warn, notes)),
         _segments=segments,
         _scales=signals.scales,
-    )
-
-
-def unmixed(recording: Recording, lead_field: ArrayLike | pd.DataFrame) -> Recording:
-    """Return the least-squares sources behind a recording."""
-    names = None
-    if isinstance(lead_field, pd.DataFrame):
-        names = [str(name) for name in lead_field.columns]
-        if not pd.api.types.is_integer_dtype(lead_field.index):
-            recording = recording.pick(lead_field.index)
-    count = len(recording.channels)
-    message = (
-        f"The lead field must be finite numbers, with a row for each of the {count} channels and "
-        "a column for each source. The sources must be no more than the channels, and their maps "
-        "must differ."
-    )
-    with as_input_error(message, TypeError, ValueError):
-        field = np.asarray(lead_field, dtype=float)
-    if field.ndim != 2 or len(field) != count or not np.isfinite(field).all():
-        raise InputError(message)
-    if np.linalg.matrix_rank(field, rtol=1e-8) < field.shape[1]:
-        raise InputError(message)
-    return recording.replace(
-        data=np.linalg.pinv(field) @ recording.data,
-        channels=names or [f"s{number}" for number in range(1, field.shape[1] + 1)],
-        kinds=["source"] * field.shape[1],
-        gaps=recording.gaps,
-        positions=None,
-        units=None,
-        bads=(),
     )
 
 
