@@ -4,12 +4,13 @@ from typing import Any
 
 import dash
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, dcc, html
+from dash import Input, Output, State, callback, dcc, html, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
 from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
 from tvconn_core.recording.readers import SUPPORTED, Source
+from tvconn_core.workspace.forecast import findings
 from tvconn_core.workspace.markup import Markup
 
 from .components import ui
@@ -22,18 +23,14 @@ dash.register_page(__name__, path="/", name="Data", title="Data · tvconn", orde
 
 def layout(recording: str | None = None, **_: str) -> Component:
     """The list of recordings, or the one that the address names."""
-    return html.Div(
-        [
-            dcc.Location(id=Page.GO, refresh="callback-nav"),
-            dcc.Store(Page.RECORDING, data=recording),
-            dcc.Store(Page.CHANGED),
-            html.Div(_body(recording), id=Page.BODY),
-        ]
-    )
+    stores = [dcc.Store(Page.RECORDING, data=recording or ""), dcc.Store(Page.CHANGED, data=0)]
+    return html.Div([*stores, html.Div(_body(recording), id=Page.BODY)])
 
 
-def _body(recording: str | None) -> Component:
-    return _recording(recording) if recording else _start()
+def _body(recording: str | None) -> list[Component]:
+    # Dash runs a callback when its button is drawn, unless its output is drawn with it.
+    go = dcc.Location(id=Page.GO, refresh="callback-nav")
+    return [go, _recording(recording) if recording else _start()]
 
 
 def _start() -> Component:
@@ -60,7 +57,7 @@ def _recording(recording_id: str) -> Component:
     back = ui.link_button("All recordings", ui.href("/"), quiet=True)
     status = upload.status(recording.id)
     try:
-        source, found = recording.source(), details.findings(recording)
+        source, found = recording.source(), findings(recording)
     except InputError as error:
         return ui.page(recording.name, *status, reading.obstacle(recording, error), actions=back)
     panels = {
@@ -107,5 +104,5 @@ def _facts(source: Source) -> str:
     State(Page.RECORDING, "data"),
     prevent_initial_call=True,
 )
-def _redraw(_: Any, recording: str | None) -> Component:
-    return _body(recording)
+def _redraw(changed: float, recording: str) -> Any:
+    return _body(recording) if changed else no_update

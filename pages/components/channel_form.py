@@ -175,15 +175,14 @@ class ChannelForm:
         return offered, pressed.get(str(ctx.triggered_id), kept)
 
     def _suggest(self, _: int, values: Mapping[str, Any], recording: str) -> tuple[Any, Any]:
-        from tvconn_core.inference import order_channels
+        from tvconn_core.inference.ordering import suggest_order
 
         try:
-            order = order_channels(self._prepared(recording, values))
+            order, doubts = suggest_order(self._prepared(recording, values), "residuals")
         except InputError as error:
             return no_update, ui.error(str(error))
-        return list(order), ui.hint(
-            "Ordered from the shape of the model's residuals, earliest cause first: a guess."
-        )
+        how = "Ordered from the shape of the model's residuals, earliest cause first."
+        return order, ui.warnings(doubts) or ui.hint(how)
 
 
 def _montage(montage: str, reference: list[str], drop: list[str]) -> dict[str, Any]:

@@ -42,7 +42,7 @@ class Fields:
 
     def store(self) -> Component:
         """The store of values."""
-        return dcc.Store(id=self.values)
+        return dcc.Store(id=self.values, data={})
 
     def number(
         self, name: str, label: str, value: Any, help: Any = None, **props: Any
@@ -98,6 +98,7 @@ class Fields:
             props["allowDecimal"] = "number" in types
             return self.number(name, label, value, field.description, **props)
         if choices := [choice for variant in variants for choice in variant.get("enum", ())]:
+            props["allowDeselect"] = "null" in types
             return self.select(name, label, value, choices, field.description, **props)
         return self.text(name, label, value, field.description, **props)
 

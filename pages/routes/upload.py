@@ -57,4 +57,4 @@ def discard(batch: str) -> dict[str, Any]:
 @blueprint.errorhandler(InputError)
 def refuse(error: InputError) -> tuple[dict[str, Any], int]:
     """Answer with the message, which the page shows."""
-    return {"error": str(error)}, 400
+    return {"error": str(error)}, 422

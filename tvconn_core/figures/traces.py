@@ -66,7 +66,7 @@ def traces_figure(
             "tickvals": -np.arange(len(lines)),
             "ticktext": [line.name for line in lines],
             "tickfont": {"size": 11},
-            "range": (-len(lines), 1),
+            "range": (-len(lines), 1 + len(lines) / 25),
             "showgrid": False,
             "fixedrange": True,
         },
@@ -120,7 +120,7 @@ def _marks(
         if stop > shown[0] and start < shown[1]:
             colour = theme.translucent(SPAN_COLOURS.get(name, theme.MUTED), 0.16)
             shapes.append(_band(start, stop, fillcolor=colour))
-            labels.append(_label(f"<b>{plotly_text(name)}</b>", max(start, shown[0]), "top"))
+            labels.append(_label(f"<b>{plotly_text(name)}</b>", min(stop, shown[1]), "right"))
     events = recording.events
     if "trial" in events and len(recording.data) > 1:
         events = events[events["trial"] == trial]
@@ -129,7 +129,7 @@ def _marks(
         line = {"color": theme.SERIES[3], "width": 1.2, "dash": "dot"}
         shapes.append(_band(onset, onset, type="line", line=line))
         if len(events) <= _NAMED_EVENTS:
-            labels.append(_label(plotly_text(label[:24]), onset, "bottom"))
+            labels.append(_label(plotly_text(label[:24]), onset, "left"))
     return shapes, labels
 
 
@@ -139,5 +139,5 @@ def _band(start: float, stop: float, **look: object) -> dict[str, object]:
 
 
 def _label(text: str, time: float, anchor: str) -> dict[str, object]:
-    place = {"x": time, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": anchor}
+    place = {"x": time, "y": 1, "yref": "paper", "xanchor": anchor, "yanchor": "top"}
     return place | {"text": text, "showarrow": False}

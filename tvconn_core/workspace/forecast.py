@@ -7,6 +7,9 @@ import pandas as pd
 from tvconn_core.errors import InputError
 from tvconn_core.estimators import Cost, check, cost, select_order
 from tvconn_core.recording.preparation import Plan, Preparation, plan, prepare_with_log
+from tvconn_core.recording.preparation.montages import needed_channels
+from tvconn_core.recording.preparation.preview import excerpt
+from tvconn_core.recording.quality import Finding, assess
 from tvconn_core.workspace.recipe import Recipe
 from tvconn_core.workspace.stored import StoredRecording
 
@@ -27,6 +30,7 @@ class Forecast:
     trials: int
     order: int | str
     cost: Cost
+    warnings: list[str]
 
 
 def forecast(recording: StoredRecording, recipe: Recipe) -> Forecast:
@@ -45,8 +49,22 @@ def forecast(recording: StoredRecording, recipe: Recipe) -> Forecast:
         order = select_order(recording.prepared(recipe.prepare), estimation)
         estimation = estimation.changed(order=order)
     fit = cost(shape, planned.sfreq, estimation)
-    reading = planned.values_read * _SECONDS_A_VALUE
-    return Forecast(planned, trials, estimation.order, fit._replace(seconds=fit.seconds + reading))
+    whole = fit._replace(seconds=fit.seconds + planned.values_read * _SECONDS_A_VALUE)
+    warnings = [*planned.warnings, *_doubts(recording, planned)]
+    return Forecast(planned, trials, estimation.order, whole, warnings)
+
+
+def findings(recording: StoredRecording) -> list[Finding]:
+    """Return the channels that look flat, clipped or noisy at the start of a recording."""
+    key = ("quality", recording.read_options.model_dump_json())
+    return recording.cached(key, lambda: assess(excerpt(recording.source())))
+
+
+def _doubts(recording: StoredRecording, planned: Plan) -> list[str]:
+    names = recording.source().channels
+    used = {names[index] for index in needed_channels(planned.derivations)}
+    texts = [finding.text for finding in findings(recording) if finding.channel in used]
+    return texts if len(texts) <= 3 else [f"{len(texts)} channels look flat, clipped or noisy."]
 
 
 def rejection_log(recording: StoredRecording, preparation: Preparation) -> pd.DataFrame | None:

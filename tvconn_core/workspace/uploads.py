@@ -7,12 +7,10 @@ from typing import IO
 
 from tvconn_core.errors import InputError, one_of
 from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
-from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name, unpack
-from tvconn_core.recording.readers.files import suffix_of
-from tvconn_core.recording.readers.formats import format_of
+from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name
 from tvconn_core.recording.readers.grouping import sidecar_kind
 from tvconn_core.workspace.desk import Desk
-from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_id
+from tvconn_core.workspace.files import DISK_FULL, is_disk_full
 from tvconn_core.workspace.stored import StoredRecording
 
 PIECE_BYTES = 16 * 2**20
@@ -75,17 +73,17 @@ class Upload:
 
         With a `role` from `ROLES`, the newest file becomes that recording's positions or events.
         """
+        files = (path for path in self._folder.iterdir() if path.is_file())
+        paths = sorted(files, key=lambda path: path.stat().st_mtime_ns)
         try:
-            self._unpack_archives()
-            paths = sorted(self._waiting(), key=lambda path: path.stat().st_mtime_ns)
             if shown and role and paths:
                 return self._give_role(shown, one_of("kind of file", role, ROLES), paths[-1])
-            if shown and _belong_to(self._desk.recording(shown), paths):
+            fault = _why_no_recording(paths)
+            if fault and shown and _can_use(self._desk.recording(shown), paths):
                 return Outcome([self._desk.attach(shown, paths).id])
-            main_files(paths)
+            if isinstance(fault, MissingCompanion):
+                return Outcome(wanted=str(fault))
             return Outcome([added.id for added in self._desk.add_files(paths)])
-        except MissingCompanion as missing:
-            return Outcome(wanted=str(missing))
         except InputError:
             self.discard()
             raise
@@ -93,17 +91,6 @@ class Upload:
     def discard(self) -> None:
         """Remove all that waits in the batch."""
         shutil.rmtree(self._folder, ignore_errors=True)
-
-    def _waiting(self) -> list[Path]:
-        files = (path for path in self._folder.rglob("*") if path.is_file())
-        return [path for path in files if path.parent.name != _UNFINISHED]
-
-    def _unpack_archives(self) -> None:
-        for archive in [path for path in self._folder.iterdir() if suffix_of(path) == ".zip"]:
-            format_of(archive)
-            unpacked = unpack(archive, self._folder / new_id())
-            archive.unlink()
-            self._desk.check_room(sum(path.stat().st_size for path in unpacked))
 
     def _give_role(self, shown: str, role: str, path: Path) -> Outcome:
         recording = self._desk.attach(shown, [path])
@@ -113,21 +100,23 @@ class Upload:
         return Outcome([self._desk.set_read_options(shown, options).id])
 
 
-def _belong_to(recording: StoredRecording, paths: list[Path]) -> bool:
-    """Whether files hold no recording of their own, and this one can use them."""
+def _why_no_recording(paths: list[Path]) -> InputError | None:
     try:
         main_files(paths)
-    except InputError:
-        return bool(paths) and (all(map(sidecar_kind, paths)) or _lacks_a_file(recording))
-    return False
+    except InputError as error:
+        return error
+    return None
 
 
-def _lacks_a_file(recording: StoredRecording) -> bool:
+def _can_use(recording: StoredRecording, paths: list[Path]) -> bool:
+    """Whether a recording still lacks a file, or these are positions, events and the like."""
     try:
         recording.source()
-    except InputError as error:
-        return isinstance(error, MissingCompanion)
-    return False
+    except MissingCompanion:
+        return bool(paths)
+    except InputError:
+        pass  # it waits for a choice, and can take its positions or events meanwhile
+    return bool(paths) and all(map(sidecar_kind, paths))
 
 
 def _check_size(name: str, size: int) -> None:

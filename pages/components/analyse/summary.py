@@ -26,13 +26,13 @@ def summary(recipe: Recipe, forecast: Forecast) -> list[Any]:
     steps = recipe.prepare.changed(reject=None).steps()
     rows = {
         "Data": f"{len(planned.channels)} channels, {length}, at {planned.sfreq:g} Hz",
-        "Preparation": "; ".join(steps) or "none",
+        "Preparation": [html.Div(step) for step in steps] or "none",
         "Estimator": f"{ESTIMATORS[recipe.fit.estimator].label}, order {forecast.order}",
         "Expected": f"about {duration(forecast.cost.seconds)}, and "
         f"{size_in_words(forecast.cost.bytes)} of memory",
     }
     facts = [part for name, text in rows.items() for part in (html.Dt(name), html.Dd(text))]
-    return [html.Dl(facts, className="facts"), ui.warnings(planned.warnings)]
+    return [html.Dl(facts, className="facts"), ui.warnings(forecast.warnings)]
 
 
 def reasons(source: Source, preset: str, has_seizure: bool) -> Component | None:

@@ -12,9 +12,9 @@ from tvconn_core.errors import InputError
 from tvconn_core.figures.spectrum import spectrum_figure
 from tvconn_core.recording import Recording
 from tvconn_core.recording.preparation.preview import excerpt
-from tvconn_core.recording.quality import Finding, assess
+from tvconn_core.recording.quality import Finding
 from tvconn_core.recording.readers import Source
-from tvconn_core.workspace.stored import StoredRecording
+from tvconn_core.workspace.forecast import findings
 
 from .. import ui
 from ..preparation_form import event_counts
@@ -28,12 +28,6 @@ _KINDS = {"trigger": "Trigger", "misc": "Other", "source": "Source", "ecog": "EC
 class Id(StrEnum):
     SPECTRUM = "data-spectrum"
     EVENTS = "data-events"
-
-
-def findings(recording: StoredRecording) -> list[Finding]:
-    """Return the channels that look flat, clipped or noisy."""
-    key = ("quality", recording.read_options.model_dump_json())
-    return recording.cached(key, lambda: assess(excerpt(recording.source())))
 
 
 def spectrum() -> Component:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, set_props
+from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
 from tvconn_core.recording.limits import size_in_words
@@ -50,7 +50,7 @@ def recordings() -> Component:
         "Recordings",
         html.Div(id=Id.NOTICE, className="unless-empty"),
         html.Div(_table(""), id=Id.LIST),
-        dcc.Store(Id.RENAMING),
+        dcc.Store(Id.RENAMING, data=""),
         dialog,
         actions=search,
     )
@@ -153,7 +153,9 @@ def _act(_: Any, search: str | None) -> None:
     State(Id.SEARCH, "value"),
     prevent_initial_call=True,
 )
-def _rename(_clicks: int, _submits: int, name: str, item: str, search: str | None) -> bool:
+def _rename(clicks: int, submits: int, name: str, item: str, search: str | None) -> Any:
+    if not (item and (clicks or submits)):
+        return no_update  # the dialog was drawn, not answered
     desk().rename(item, name)
     set_props(Id.LIST, {"children": _table(search or "")})
     return False

@@ -10,6 +10,8 @@ from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
 from tvconn_core.recording.readers import MissingCompanion, NeedsChoice, ReadOptions, Source
+from tvconn_core.recording.readers.files import suffix_of
+from tvconn_core.recording.readers.formats import FORMATS
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
@@ -25,6 +27,7 @@ class Id(StrEnum):
 
 
 _FIELDS = Fields("data-read")
+_TABLE_LAYOUT = ("separator", "decimal", "skip_rows", "header", "channels_in")
 _YES_NO = {"true": "Yes", "false": "No"}
 
 Adjustable = dict[str, tuple[str, ...]]
@@ -50,20 +53,29 @@ def obstacle(recording: StoredRecording, error: InputError) -> Component:
         note = ui.note(str(error), "One more file is needed")
         return dmc.Stack([note, zone, *_corrections(recording, {})])
     if isinstance(error, NeedsChoice):
-        asked = {error.option: error.choices} | error.also
-        return ui.card("One thing to settle", ui.note(str(error)), *_corrections(recording, asked))
-    return dmc.Stack(
-        [ui.error(str(error), "This file cannot be read"), *_corrections(recording, {})]
-    )
+        choices = {error.option: error.choices} | error.also
+        return ui.card(
+            "One thing to settle",
+            ui.note(str(error)),
+            *_corrections(recording, choices, asked=True),
+        )
+    known = FORMATS.get(suffix_of(recording.path))
+    layout = _TABLE_LAYOUT if known and known.module.startswith("tables") else ()
+    controls = _corrections(recording, dict.fromkeys(layout, ()))
+    return dmc.Stack([ui.error(str(error), "This file cannot be read"), *controls])
 
 
-def _corrections(recording: StoredRecording, adjustable: Adjustable) -> list[Component]:
+def _corrections(
+    recording: StoredRecording, adjustable: Adjustable, *, asked: bool = False
+) -> list[Component]:
     """A control for each option that bears on the file, and for each one that is already set."""
     saved = recording.read_options.model_dump(exclude_none=True)
     offered = dict.fromkeys(saved, ()) | adjustable
     if not offered:
         return []
-    controls = [_control(name, saved.get(name), choices) for name, choices in offered.items()]
+    controls = [
+        _control(name, saved.get(name), choices, asked) for name, choices in offered.items()
+    ]
     return [
         dmc.SimpleGrid(controls, cols={"base": 1, "sm": 3}),
         _FIELDS.store(),
@@ -72,10 +84,10 @@ def _corrections(recording: StoredRecording, adjustable: Adjustable) -> list[Com
     ]
 
 
-def _control(name: str, value: Any, choices: tuple[str, ...]) -> Component:
+def _control(name: str, value: Any, choices: tuple[str, ...], asked: bool) -> Component:
     field = ReadOptions.model_fields[name]
     label, help = field.title or name, field.description
-    automatic: dict[str, Any] = {"placeholder": "From the file"}
+    automatic: dict[str, Any] = {"placeholder": "" if asked else "Automatic"}
     if name == "ignore_columns":
         return _FIELDS.several(
             name, label, value, [*dict.fromkeys((*choices, *(value or ())))], help

@@ -61,7 +61,8 @@ def status(recording: str | None) -> list[Component]:
     address: dict[str, Any] = {"data-url": ui.href("/upload"), "data-recording": recording or ""}
     return [
         html.Div(id=Id.ROOT, hidden=True, **address),
-        dcc.Store(id=Id.OUTCOME),
+        # A store drawn again without data would take back its last value, and answer twice.
+        dcc.Store(id=Id.OUTCOME, data={}),
         html.Div(ui.card(None, progress), id=Id.PROGRESS, hidden=True),
         html.Div(id=Id.MESSAGE, className="unless-empty"),
     ]
@@ -76,7 +77,7 @@ clientside_callback(ClientsideFunction("upload", "mount"), Input(Id.ROOT, "hidde
     State(Page.RECORDING, "data"),
     prevent_initial_call=True,
 )
-def _answer(outcome: dict[str, Any], shown: str | None) -> Component | None:
+def _answer(outcome: dict[str, Any], shown: str) -> Component | None:
     if outcome.get("error"):
         return ui.error(outcome["error"], "Nothing was added")
     if outcome.get("wanted"):
@@ -86,7 +87,7 @@ def _answer(outcome: dict[str, Any], shown: str | None) -> Component | None:
     if len(added) > 1:
         ui.notify(f"Added {len(added)} recordings.")
     to_show = added[0] if len(added) == 1 else None
-    if added and to_show != shown:
+    if added and to_show != (shown or None):
         set_props(Page.GO, {"href": ui.href("/", recording=to_show)})
     elif added:
         set_props(Page.CHANGED, {"data": outcome["at"]})

@@ -53,7 +53,7 @@ _MOST_ROWS = 128
 def viewer(recording: StoredRecording, source: Source, found: list[Finding]) -> Component:
     """The Traces tab."""
     markup = Markup.of(recording)
-    stores = [_VIEW.store(), _MARKS.store(), dcc.Store(id=Id.MARKUP)]
+    stores = [_VIEW.store(), _MARKS.store(), dcc.Store(id=Id.MARKUP, data={})]
     traces = ui.graph(
         "The recording's traces", id=Id.TRACES, height=520, config={"displayModeBar": False}
     )
@@ -71,6 +71,8 @@ def viewer(recording: StoredRecording, source: Source, found: list[Finding]) -> 
 def _channel_marks(source: Source, markup: Markup, found: list[Finding]) -> list[Any]:
     doubtful = [finding.channel for finding in found]
     offer = dmc.Button("Drop these", id=Id.DROP_DOUBTFUL, variant="default", size="xs")
+    noisy = any(finding.problem == "noisy" for finding in found)
+    caution = ui.hint("Look first: a seizure also makes a contact large.") if noisy else None
     texts = [finding.text for finding in found]
     more = [f"{len(texts) - 3} more are listed under Channels."] if len(texts) > 4 else texts[3:]
     return [
@@ -85,7 +87,9 @@ def _channel_marks(source: Source, markup: Markup, found: list[Finding]) -> list
             "drop", "Bad channels", markup.drop, source.channels, "Left out of the analysis."
         ),
         dcc.Store(id=Id.DOUBTFUL, data=doubtful),
-        dmc.Stack([ui.warnings(texts[:3] + more), offer], gap=6, align="start") if found else None,
+        dmc.Stack([ui.warnings(texts[:3] + more), caution, offer], gap=6, align="start")
+        if found
+        else None,
     ]
 
 
@@ -125,7 +129,7 @@ def _view_controls(source: Source) -> Component:
             "seconds", "Time in view", str(first), {str(s): f"{s:.4g} s" for s in lengths}, w=110
         ),
         _VIEW.select("gain", "Gain", "1", _GAINS, w=100),
-        _VIEW.select("rows", "Channels in view", *_row_pages(len(source.channels)), w=130),
+        _VIEW.select("rows", "Rows", *_row_pages(len(source.channels)), w=130),
     ]
     if source.n_trials > 1:
         limits: dict[str, Any] = {"min": 1, "max": source.n_trials, "hideControls": False}
@@ -262,10 +266,10 @@ def next_steps(recording: StoredRecording, markup: Markup) -> list[Component]:
     Input(Id.MARKUP, "data"),
     State(Page.RECORDING, "data"),
 )
-def _draw(view: dict[str, Any], marks: dict[str, Any] | None, recording_id: str) -> tuple[Any, Any]:
+def _draw(view: dict[str, Any], marks: dict[str, Any], recording_id: str) -> tuple[Any, Any]:
     recording = desk().recording(recording_id)
     source = recording.source()
-    markup = Markup.parse(marks) if marks else Markup()
+    markup = Markup.parse(marks)
     names = preview.shown_channels(source, markup.preparation)
     first, last = map(int, view["rows"].split(":"))
     names = names[first:last][:_MOST_ROWS] or names[-_ROWS:]
@@ -285,5 +289,6 @@ def _draw(view: dict[str, Any], marks: dict[str, Any] | None, recording_id: str)
         dimmed=[*markup.drop, *source.bads],
         marked=markup.marked_among(names),
     )
-    figure.update_layout(dragmode="select", selectdirection="h", margin_t=24)
+    # Many rows reach below the screen, so the time axis goes on top.
+    figure.update_layout(dragmode="select", selectdirection="h", xaxis_side="top", margin_b=8)
     return figure, {"height": max(420, 70 + len(names) * (16 if len(names) <= _ROWS else 13))}
