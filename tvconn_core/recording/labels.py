@@ -15,11 +15,11 @@ _NO_UNIT = {"", "n/a", "na", "none", "unknown", "-", "?", "a.u.", "au", "arb", "
 _KIND_PATTERNS = {
     "trigger": r"status|(?:d?trig(?:ger)?s?|trg|ttl|stim(?:ulus)?|markers?|mark|mkr|events?"
     r"|annotations?|sync)\d*|sti\d*",
-    "eog": r"[hvlrid]?eog[a-z]{0,5}\d*|[hv]eo[lrug]?|[lr]oc|[ls]o[12]|io[12]?",
+    "eog": r"[hvlrid]?eog[a-z]{0,5}\d*|[hv]eo[lrug]?|[lr]oc",
     "ecg": r"e[ck]g[a-z]{0,3}\d*",
     "emg": r"emg[a-z]{0,5}\d*|chin\d*",
-    "misc": r"(?:misc|aux|dc|exg|erg|gsr|eda|ppg|resp(?:iration)?|temp(?:erature)?|bio)\d*"
-    r"|(?:acc(?:el(?:erometer)?)?|gyro(?:scope)?)[xyz]?\d*|s[ap]o2|osat|[a-z]*co2|pleth|pulse"
+    "misc": r"(?:misc|aux|dc|exg|erg|gsr|eda|ppg|resp(?:iration)?|bio)\d*|temp(?:erature)?"
+    r"|acc[xyz]?|(?:accel(?:erometer)?|gyro(?:scope)?)[xyz]?\d*|s[ap]o2|osat|[a-z]*co2|pleth|pulse"
     r"|photic|(?:air)?flow|snore|thor(?:ax)?|abd(?:o|omen)?|chest|battery|counter|ibi|bursts|suppr",
     "seeg": r"seeg",
     "ecog": r"ecog",

@@ -12,7 +12,10 @@ MAX_ARCHIVE_ENTRIES = 2000
 # Samples of all channels and trials in one Recording, at 8 bytes each.
 MAX_LOADED_VALUES = 2**29
 
-# A compressed variable cannot be read in part, so it is unpacked into memory.
+# A pause is kept as missing samples, so a clock that jumps by years must not be believed.
+MAX_PAUSE_DAYS = 7
+
+# What cannot be left on disk, such as a table with its channels in rows.
 MAX_WHOLE_BYTES = GIGABYTE // 2
 
 # Headers, markers, positions and the like.

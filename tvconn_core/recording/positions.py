@@ -58,7 +58,7 @@ def ten_twenty(labels: Sequence[str]) -> list[str]:
 def bipolar_parts(label: str) -> tuple[str, str] | None:
     """Return the electrode keys of a label such as `Fp1-F7` or `A9-A10`, or else None."""
     parts = re.split(r"\s*[-–−:]\s*", electrode_key(_REPEAT.sub("", label)))
-    keys = [electrode_key(part) for part in parts]
+    keys = [electrode_key(part) for part in parts if part != "ref"]
     if len(keys) == 2 and all(key in _template() or _NUMBERED.fullmatch(key) for key in keys):
         return keys[0], keys[1]
     return None

@@ -236,7 +236,7 @@ def _shaped(
 ) -> Any:
     message = f"{what} must be an array of shape {shape}."
     with as_input_error(message, TypeError, ValueError):
-        array = np.asarray(default if values is None else values, dtype=dtype)
+        array: Any = np.asarray(default if values is None else values, dtype=dtype)
         return frozen(np.broadcast_to(array, shape).copy())
 
 

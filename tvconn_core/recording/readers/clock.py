@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Floats
+from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import MAX_PAUSE_DAYS
 from tvconn_core.recording.readers.source import Source
 
 # BrainVision puts a marker's type before its text.
@@ -26,6 +28,11 @@ def with_pauses(source: Source, stored: Sequence[int], missing: Sequence[float])
     )
     if not pauses:
         return source
+    if (days := sum(length for _, length in pauses) / source.sfreq / 86400) > MAX_PAUSE_DAYS:
+        raise InputError(
+            f"The recording's clock jumps by {days:,.0f} days, and the limit is {MAX_PAUSE_DAYS}. "
+            "Correct its times, or save each session on its own."
+        )
     edges = np.array([0, *(at for at, _ in pauses), source.n_samples])
     shifts = np.cumsum([0, *(length for _, length in pauses)])
     firsts, ends = edges[:-1] + shifts, edges[1:] + shifts

@@ -8,10 +8,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tvconn_core.arrays import Floats, Ints
 from tvconn_core.channels import listed
@@ -42,7 +40,7 @@ def open_file(path: Path, options: ReadOptions) -> Source:
     def fetch(rows: list[int], start: int, stop: int) -> Floats:
         spare = max(margin(signals[row].samples, per_record) for row in rows)
         first = max(start // per_record - spare, 0)
-        records = _records(header)[first : -(-stop // per_record) + spare]
+        records = slice(first, -(-stop // per_record) + spare)
         span = slice(start - first * per_record, stop - first * per_record)
         block = np.empty((1, len(rows), stop - start))
         for place, row in enumerate(rows):
@@ -64,18 +62,18 @@ def open_file(path: Path, options: ReadOptions) -> Source:
         warnings=(*header.warnings, *_rate_warning(header, signals, per_record)),
         understood=(f"Read as {header.variant}.",),
     )
-    return _on_true_clock(source, header, starts) if header.variant.endswith("+D") else source
+    # Some recorders pause in a file that they call continuous.
+    steps = np.diff(starts) / header.record_seconds
+    paused = (steps > 1.5).any() and (steps > 1 - 1 / per_record).all()
+    return _on_true_clock(source, header, starts) if paused or "+D" in header.variant else source
 
 
-def _records(header: Header) -> FileArray:
+def _physical(header: Header, signal: Signal, records: slice) -> Floats | Ints:
+    """Decode one signal from some of the records."""
     shape = (header.records, header.record_bytes)
-    return FileArray(header.path, np.dtype(np.uint8), shape, header.header_bytes)
-
-
-def _physical(header: Header, signal: Signal, records: NDArray[Any]) -> Floats | Ints:
-    """Decode one signal from [record, byte]."""
+    stored = FileArray(header.path, np.dtype(np.uint8), shape, header.header_bytes)
     end = signal.first_byte + signal.samples * header.sample_bytes
-    content = np.ascontiguousarray(records[:, signal.first_byte : end])
+    content = stored[records, signal.first_byte : end]
     if header.sample_bytes == 2:
         return content.view("<i2").ravel() * signal.gain + signal.offset
     low, middle, high = content.reshape(-1, 3).T
@@ -88,13 +86,20 @@ def _physical(header: Header, signal: Signal, records: NDArray[Any]) -> Floats |
 
 def _annotations(header: Header) -> tuple[Floats, list[tuple[float, float, str]]]:
     """Return each record's start (NaN if it has none) and the events, from the first sample."""
-    starts, events = np.full(header.records, np.nan), []
+    starts, events, strays = np.full(header.records, np.nan), [], 0
     for record, content in _annotation_bytes(header):
+        # Every record's text opens with a time, unless the records are not where the header says.
+        strays += bool(content.strip(b"\0")) and not _TAL.match(content)
         for onset, duration, texts in _TAL.findall(content):
             if np.isnan(starts[record]) and texts[:1] in (b"\x14", b""):
                 starts[record] = float(onset)
             labels = (decoded(text).strip() for text in texts.split(b"\x14"))
             events += [(float(onset), float(duration or 0), label) for label in labels if label]
+    if strays > max(header.records / 2, 1):
+        raise InputError(
+            f"{header.path.name} is damaged: its header disagrees with the size of its records. "
+            "Copy or export the recording again."
+        )
     zero = np.nan_to_num(starts[0])
     return starts - zero, [(onset - zero, duration, label) for onset, duration, label in events]
 

@@ -86,11 +86,10 @@ def _per_label(structure: Any, field: str, labels: list[str]) -> list[str]:
 def _positions(elec: Any, labels: list[str]) -> Floats:
     positions = np.full((len(labels), 3), np.nan)
     if isinstance(elec, dict):
-        names, places = texts(elec.get("label")), elec.get("chanpos", elec.get("elecpos"))
-        if np.shape(places) == (len(names), 3):
-            known = dict(
-                zip(names, nose_forward(names, in_metres(np.asarray(places, float))), strict=True)
-            )
+        names = texts(elec.get("label"))
+        places = np.asarray(elec.get("chanpos", elec.get("elecpos", [])), float)
+        if places.shape == (len(names), 3):
+            known = dict(zip(names, nose_forward(names, in_metres(places)), strict=True))
             positions[:] = [known.get(label, positions[0] * np.nan) for label in labels]
     return positions
 

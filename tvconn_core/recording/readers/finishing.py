@@ -61,13 +61,13 @@ def finished(source: Source, options: ReadOptions) -> Source:
 def _with_kinds(source: Source) -> Source:
     facts = zip(source.kinds, source.channels, source.units, strict=True)
     kinds = tuple(kind or kind_of(label, unit) for kind, label, unit in facts)
-    others = [
-        f"{name} ({kind})"
-        for name, kind in zip(source.channels, kinds, strict=True)
-        if kind not in BRAIN_KINDS
-    ]
-    others += [f"{name} (marked bad)" for name in source.bads]
     source = source.replace(kinds=kinds)
+    chosen = set(source.default_channels)
+    others = [
+        f"{name} ({'marked bad' if name in source.bads else kind})"
+        for name, kind in zip(source.channels, kinds, strict=True)
+        if name not in chosen
+    ]
     return source.noting(f"Not chosen by default: {listed(others)}.") if others else source
 
 
@@ -102,7 +102,7 @@ def _in_volts(source: Source, assumed: str | None) -> Source:
 def _with_places(source: Source) -> Source:
     """Give the standard place to each scalp channel that has none of its own."""
     scalp = np.array([kind == "eeg" for kind in source.kinds])
-    own = np.isfinite(source.positions).all(axis=1)
+    own = np.isfinite(source.positions.sum(axis=1))
     places = np.where(own[:, None], source.positions, np.nan)
     if (own | ~scalp).all():
         return source.replace(positions=places)

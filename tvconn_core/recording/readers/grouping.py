@@ -40,7 +40,7 @@ def main_files(paths: Iterable[Path | str]) -> dict[Path, list[Path]]:
     parts = {path: _parts(path, files) for path in files if _could_be_recording(path)}
     taken = {part for found in parts.values() for part in found}
     mains = [path for path in parts if path not in taken]
-    mains = [path for path in mains if not _PAPERWORK.match(path.name)] or mains
+    mains = [path for path in mains if not _is_paperwork(path)] or mains
     if not mains:
         raise _no_recording(files)
     sidecars = [file for file in files if sidecar_kind(file)]
@@ -115,6 +115,15 @@ def _owners(sidecar: Path, mains: list[Path]) -> list[Path]:
         return named_after
     shared = len(mains) == 1 or sidecar_kind(sidecar) != "events"
     return [main for main in mains if shared and could_belong(sidecar, main)]
+
+
+def _is_paperwork(path: Path) -> bool:
+    """Tell a note or a list of participants from a table of samples, which is mostly digits."""
+    if suffix_of(path) not in (".txt", ".tsv"):
+        return False
+    head = head_of(path, 2**16)
+    digits, letters = (len(re.findall(pattern, head)) for pattern in (rb"\d", rb"[A-Za-z]"))
+    return digits <= letters or _PAPERWORK.match(path.name) is not None
 
 
 def _could_be_recording(path: Path) -> bool:

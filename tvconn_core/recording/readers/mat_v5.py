@@ -35,6 +35,7 @@ _DTYPES = {
 }
 _CELL, _STRUCT, _CHAR, _NUMERIC, _COMPLEX = 1, 2, 4, range(6, 16), 0x800
 _HEADER_BYTES = 128
+_STEP = 2**13  # compressed bytes at a time, which may grow a thousandfold
 _STAND_IN = "tvconn stored array "
 _REMEDY = "Save it from MATLAB with -v7.3."
 
@@ -98,9 +99,9 @@ class _Copier:
         target = self.scratch.path / str(file.tell())
         inflater = zlib.decompressobj()
         with target.open("wb") as plain:
-            for at in range(0, length, 2**16):
+            for at in range(0, length, _STEP):
                 self.inflated += plain.write(
-                    inflater.decompress(file.read(min(2**16, length - at)))
+                    inflater.decompress(file.read(min(_STEP, length - at)))
                 )
                 if self.inflated > MAX_ARCHIVE_BYTES:
                     limit = size_in_words(MAX_ARCHIVE_BYTES)

@@ -12,8 +12,8 @@ from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.recording.positions import from_polar, in_metres
 from tvconn_core.recording.readers.files import read_lines, suffix_of
 from tvconn_core.recording.readers.source import event_table
+from tvconn_core.recording.readers.tables.cells import MISSING
 
-_BLANKS = ("", "n/a", "na", "nan")
 _LABEL_COLUMNS = ("trial_type", "label", "value", "description", "type", "event", "marker")
 _LANDMARKS = {"fidnz", "fidt9", "fidt10", "nas", "nasion", "lpa", "rpa"}
 _LEFT_RIGHT = re.compile(r"(?:fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(\d+)", re.IGNORECASE)
@@ -24,10 +24,10 @@ def read_rows(path: Path, first: str) -> pd.DataFrame:
     lines = [line for line in read_lines(path) if line.strip(" \t,;") and line[0] != "#"]
     for at, line in enumerate(lines[:50]):
         for separator in "\t;, ":
-            names = [name.strip(' "').lower() for name in line.split(separator)]
+            names = [_column_name(name) for name in line.split(separator)]
             if first in names and (len(names) > 1 or line.strip().lower() == first):
                 rows = csv.reader(lines[at:], delimiter=separator, skipinitialspace=True)
-                header = [name.strip().lower() for name in next(rows)]
+                header = [_column_name(name) for name in next(rows)]
                 cells = [dict(zip(header, map(str.strip, row), strict=False)) for row in rows]
                 return pd.DataFrame(cells, columns=list(dict.fromkeys(header))).fillna("")
     raise InputError(
@@ -40,7 +40,7 @@ def read_events(path: Path) -> pd.DataFrame:
     table = read_rows(path, "onset")
     labels = pd.Series("event", table.index)
     for name in reversed([name for name in _LABEL_COLUMNS if name in table]):
-        labels = labels.where(table[name].str.lower().isin(_BLANKS), table[name])
+        labels = labels.where(table[name].str.lower().isin(MISSING), table[name])
     onsets = _numbers(table, "onset", path)
     durations = _numbers(table, "duration", path) if "duration" in table else 0 * onsets
     events = event_table(zip(onsets, np.nan_to_num(durations), labels, strict=True))
@@ -78,10 +78,16 @@ def nose_forward(names: list[str], places: Floats) -> Floats:
     return places
 
 
+def _column_name(text: str) -> str:
+    """Make `Trial Type` and `onset (s)` into `trial_type` and `onset`."""
+    name = re.sub(r"[(\[]s(?:ec\w*)?[)\]]", "", text.lower()).strip(' "')
+    return re.sub(r"^trial\W?type$", "trial_type", name)
+
+
 def _numbers(table: pd.DataFrame, column: str, path: Path) -> Floats:
     text = table[column].astype(str).str.replace(",", ".").str.replace("−", "-")
     values = pd.to_numeric(text, errors="coerce")
-    if len(wrong := text[values.isna() & ~text.str.lower().isin(_BLANKS)]):
+    if len(wrong := text[values.isna() & ~text.str.lower().isin(MISSING)]):
         raise InputError(
             f"In {path.name}, the {column} {wrong.iloc[0][:30]!r} is not a number. Correct it."
         )

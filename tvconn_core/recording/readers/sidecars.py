@@ -123,7 +123,7 @@ def _with_events(source: Source, path: Path) -> Source:
             f"{path.name} was not used: all its onsets lie after the recording's end. Give them "
             "in seconds from the first sample."
         )
-    events["onset"] += source.tmin
+    events = events.assign(onset=events["onset"] + source.tmin)
     # The table usually repeats the recording's own events, which must not count twice.
     samples = [(table["onset"] * source.sfreq).round() for table in (source.events, events)]
     listed = set(zip(samples[1], events["label"], strict=True))

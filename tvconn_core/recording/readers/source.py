@@ -94,9 +94,10 @@ class Source:
 
     @property
     def default_channels(self) -> list[str]:
-        """The brain signals that are not marked bad."""
+        """The brain signals that are not marked bad; with none, the channels of unknown kind."""
+        wanted = BRAIN_KINDS if set(self.kinds) & set(BRAIN_KINDS) else ("misc",)
         pairs = zip(self.channels, self.kinds, strict=True)
-        return [name for name, kind in pairs if kind in BRAIN_KINDS and name not in self.bads]
+        return [name for name, kind in pairs if kind in wanted and name not in self.bads]
 
     def sample_at(self, seconds: float) -> int:
         """Return the sample nearest to a time on the recording's clock, from 0 to `n_samples`."""

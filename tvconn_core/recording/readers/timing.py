@@ -90,12 +90,12 @@ def _jumps(seconds: Floats, steps: Floats) -> Ints:
     """Return the stamps that come suspiciously long after the one before."""
     rising = steps[steps > 0]
     usual = float(np.median(rising))
-    if np.mean(steps < 0.6 * usual) > 0.01:
+    jumps = np.flatnonzero(steps > 1.5 * usual) + 1
+    if np.count_nonzero(steps < 0.6 * usual) > min(max(len(jumps) / 5, 2), len(steps) / 100):
         # Long steps are normal where there are short ones, as with packets or coarse rounding.
         size = int(np.clip(len(rising) // 10, 1, 256))
         longest = rising[: len(rising) // size * size].reshape(-1, size).max(axis=1)
         return np.flatnonzero(steps > 3 * np.median(longest)) + 1
-    jumps = np.flatnonzero(steps > 1.5 * usual) + 1
     if len(jumps) > max(len(steps) / 100, 3):
         # Steps of 1, 1, 1, 2 ms are a rounded 800 Hz, if they keep to one straight line.
         line = np.linspace(0, seconds[-1], len(seconds))

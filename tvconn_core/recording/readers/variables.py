@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvconn_core.errors import InputError
-from tvconn_core.recording.limits import MAX_CHANNELS
+from tvconn_core.recording.limits import check_channels
 from tvconn_core.recording.readers.clock import with_pauses
 from tvconn_core.recording.readers.options import (
     SECONDS_PER,
@@ -59,12 +59,13 @@ def from_variables(
     axes, choices = _axes(array.shape, lengths, options, name, trials_first)
     size = dict(zip(axes, array.shape, strict=True))
     count = size.get("channel", 1)
+    check_channels(count, name)
     units = next(
         (t for v in _named(near, "units?").values() if len(t := texts(v)) in (1, count)), []
     )
     source = Source(
         fetch_along(array, axes),
-        labels if len(labels) == count else [""] * min(count, 100 * MAX_CHANNELS),
+        labels if len(labels) == count else [""] * count,
         0.0,
         size["sample"],
         size.get("trial", 1),

@@ -126,7 +126,9 @@ def _markers(
     """Place each marker among the samples by its stamp, so that the clocks' drift cancels."""
     rising, events = np.maximum.accumulate(stamps), []
     for stream in (s for s in streams if s["info"]["stream_id"] not in regular):
-        onsets = np.interp(stream["time_stamps"], rising, times, left=np.nan, right=np.nan)
+        onsets = np.interp(
+            np.ravel(stream["time_stamps"]), rising, times, left=np.nan, right=np.nan
+        )
         for onset, row in zip(onsets, stream["time_series"], strict=True):
             if np.isfinite(onset) and (isinstance(row[0], str) or len(row) == 1):
                 events.append((onset, 0.0, row[0] if isinstance(row[0], str) else f"{row[0]:.10g}"))

@@ -83,11 +83,8 @@ def _seconds(
     if column.type not in ("number", "clock") or known.sum() < 2:
         raise InputError(f"{what} holds too few times. Choose another time column, or 'none'.")
     stamps = _filled_in(stamps)
-    words = re.findall(r"[^\W\d_]+", f"{roles.units[roles.time]} {roles.names[roles.time]}".lower())
-    named = (
-        unit for word in words for unit, form in TIME_UNITS.items() if re.fullmatch(form, word)
-    )
-    scale = 1.0 if column.type == "clock" else SECONDS_PER.get(options.time_unit or next(named, ""))
+    unit = options.time_unit or _unit_in(f"{roles.units[roles.time]} {roles.names[roles.time]}")
+    scale = 1.0 if column.type == "clock" else SECONDS_PER.get(unit)
     if scale is None and typical_step(stamps) <= 0:
         return stamps
     if scale is None:
@@ -101,6 +98,12 @@ def _seconds(
         f"{what} holds {'date-times' if column.clock else 'times in ' + unit}."
     )
     return stamps * scale
+
+
+def _unit_in(text: str) -> str:
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
+    forms = TIME_UNITS.items()
+    return next((unit for word in words for unit, form in forms if re.fullmatch(form, word)), "")
 
 
 def _filled_in(stamps: Floats) -> Floats:

@@ -6,6 +6,7 @@ table goes to a temporary file.
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +24,7 @@ _CHUNK_CHARACTERS = 2**22
 _SMALL_BYTES = 2**25
 _MAX_TEXTS = 100_000
 _SUMMARY = re.compile(r"\W*(?:grand )?(?:totals?|sum|summe|mean|average|std|sd|min|max)\b", re.I)
+_PERSON = re.compile(r"patient|subj|participant|name|birth|dob|mrn", re.IGNORECASE)
 
 Line = tuple[int, str]
 
@@ -35,6 +37,7 @@ class Column:
     type: cells.CellType = "blank"
     texts: dict[str, int] = field(default_factory=dict)
     clock: cells.ClockReader | None = None
+    filled: int = 0
 
 
 @dataclass
@@ -56,12 +59,11 @@ class Body:
 
 def read_body(path: Path, name: str, layout: Layout, as_text: set[int]) -> Body:
     """Parse all rows. The columns `as_text` hold labels, even if those look like numbers."""
-    small = path.stat().st_size <= _SMALL_BYTES
-    parser = _Parser(name, layout, as_text, exact=small)
+    parser = _Parser(name, layout, as_text)
     blocks = (parser.parse(chunk) for chunk in parser.chunks(path))
     width = len(layout.names)
     values: Sliceable
-    if small:
+    if path.stat().st_size <= _SMALL_BYTES:
         values = np.concatenate([np.empty((0, width)), *blocks])
     else:
         scratch = Scratch()
@@ -75,8 +77,8 @@ def read_body(path: Path, name: str, layout: Layout, as_text: set[int]) -> Body:
 
 
 class _Parser:
-    def __init__(self, name: str, layout: Layout, as_text: set[int], *, exact: bool) -> None:
-        self.name, self.layout, self.exact = name, layout, exact
+    def __init__(self, name: str, layout: Layout, as_text: set[int]) -> None:
+        self.name, self.layout = name, layout
         self.columns = [
             Column(label or f"column {i + 1}", "text" if i in as_text else "blank")
             for i, label in enumerate(layout.names)
@@ -113,6 +115,7 @@ class _Parser:
         wrong = np.zeros(values.shape, bool)
         for index, column in enumerate(self.columns):
             values[:, index], wrong[:, index] = self._converted(column, frame[index])
+            column.filled += int(np.isfinite(values[:, index]).sum())
         measured = [i for i, c in enumerate(self.columns) if c.type in ("number", "clock")]
         worded = wrong.any(axis=1) & np.isnan(values[:, measured]).all(axis=1)
         self._refuse(wrong & ~worded[:, None], chunk, frame)
@@ -176,7 +179,6 @@ class _Parser:
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 low_memory=False,
-                float_precision="round_trip" if self.exact else None,
             )[1:]
         except pd.errors.ParserError:
             frame = pd.DataFrame()
@@ -187,9 +189,13 @@ class _Parser:
 
     def _settle(self, column: Column, sample: list[str]) -> None:
         """Give a column its type, from the first of its cells that are not blank."""
-        types = [found for cell in sample if (found := cells.type_of(cell)) != "blank"]
+        types: list[cells.CellType] = [
+            found for cell in sample if (found := cells.type_of(cell)) != "blank"
+        ]
         if column.type == "blank" and types:
-            column.type = max(("number", "clock", "text"), key=types.count)
+            # Numbers among text make a faulty signal, to be reported, rather than a remark.
+            likeliest = Counter(types).most_common(1)[0][0]
+            column.type = "number" if 4 * types.count("number") >= len(types) else likeliest
             if column.type == "clock":
                 first = next(cell for cell in sample if cells.type_of(cell) == "clock")
                 column.clock = cells.ClockReader(first)
@@ -214,7 +220,10 @@ class _Parser:
             column, cell = self.columns[index], str(frame.iloc[row, index]).strip()
             mark = "comma" if self.layout.decimal == "," else "point"
             wanted = "a time" if column.clock else f"a number with a decimal {mark}"
+            # In a table that names people, a misplaced cell may be such a name.
+            private = any(_PERSON.search(other.name) for other in self.columns)
+            found = "text" if private else repr(cell[:24])
             raise InputError(
-                f"Line {chunk[row][0]:,} of {self.name} has {cell[:24]!r} in {column.name}, which "
+                f"Line {chunk[row][0]:,} of {self.name} has {found} in {column.name}, which "
                 f"is not {wanted}. Correct or empty that cell, or leave the column out."
             )

@@ -12,6 +12,7 @@ import pandas as pd
 from tvconn_core.arrays import Floats
 from tvconn_core.recording.readers.files import encoding_of, head_of
 
+Row = list[str]
 CellType = Literal["blank", "number", "clock", "text"]
 
 MISSING = {
@@ -25,7 +26,8 @@ _NUMBER = re.compile(
     r"(?:[eEdD][-+−]?\d+)?"
 )
 _TIME_OF_DAY = r"(?:(\d{1,3}):)?(\d{1,2}):(\d\d)(?:[.,:](\d+))?\s*([AaPp])?"
-_CLOCK = re.compile(rf"[\['\w ,./-]{{0,30}}?{_TIME_OF_DAY}[\w .:+'\]-]{{0,22}}")
+_ZONE = r"\.?[Mm]?\.? ?(?:[A-Z]{1,4} ?)?(?:[+-]\d\d(?::?\d\d)?)?(?: \d{4})?"
+_CLOCK = re.compile(rf"[\['\w ,./-]{{0,30}}?{_TIME_OF_DAY}{_ZONE}['\]]?")
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+!|[,;\t])|%|//)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
 
@@ -64,6 +66,11 @@ def split(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
     return [cell.strip() for cell in line.split(separator)]
+
+
+def filled(row: Row) -> int:
+    """Return a row's length without the empty cells at its end."""
+    return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell), 0)
 
 
 def type_of(cell: str) -> CellType:

@@ -76,7 +76,7 @@ def _decimal_of(cell: str) -> str:
 
 
 def _one_column_or_two(lines: list[str], example: str, name: str) -> str:
-    names = [line for line in lines[:20] if re.search(r"[^\W\deE]", line)]
+    names = [line for line in lines[:20] if re.fullmatch(r"[^=:]*[^\W\deE][^=:]*", line)]
     if names:
         return "," if "," in names[-1] else ";"
     raise NeedsChoice(

@@ -10,8 +10,16 @@ from tvconn_core.errors import InputError
 from tvconn_core.recording.labels import volts_per
 from tvconn_core.recording.limits import MAX_CHANNELS, check_channels, check_whole
 from tvconn_core.recording.readers.options import DECIMALS, SEPARATORS, NeedsChoice, ReadOptions
-from tvconn_core.recording.readers.tables.cells import is_comment, lines_of, split, type_of
+from tvconn_core.recording.readers.tables.cells import (
+    Row,
+    filled,
+    is_comment,
+    lines_of,
+    split,
+    type_of,
+)
 from tvconn_core.recording.readers.tables.dialect import find_decimal, find_separator, no_numbers
+from tvconn_core.recording.readers.tables.header import find_header
 
 _HEAD_LINES = 5000
 _HEAD_CHARACTERS = 2**23
@@ -20,11 +28,6 @@ _TYPED_ROWS = 60
 _TYPED_COLUMNS = 300
 # A table with no names is taken to have its channels in rows once it is this much wider than long.
 _CLEARLY_WIDER = 4
-
-_UNIT = re.compile(r"[munµμ]?s(?:ec(?:ond)?s?)?|millisec\w*|min|units?|a\.?u\.?|hz|g|%|°c|#|\W*")
-_TITLE = re.compile(r"^(?:date of )?birth|^d\.?o\.?b\b|^patient|^name$|: |:$|\w ?= ?(?:\S|$)", re.I)
-
-Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,13 @@ def find_layout(path: Path, name: str, options: ReadOptions) -> Layout:
     data = [row for row in rows[start:] if any(row)]
     if not data:
         raise no_numbers(name)
-    width = max(_filled(row) for row in data if _has_numbers(row) or row is data[0])
+    width = _width(data)
     above = [line for _, line in head[:start]]
-    at, names, units = _header(above, data, width, separator, options.header, name)
+    at, names, units = find_header(above, data, width, separator, options.header, name)
     in_rows = _channels_in_rows(data, names, len(plain), options, name)
     if not in_rows:
         check_channels(width, name)
-    width = max(width, _filled(names))
+    width = max(width, filled(names))
     sample = [row[:_TYPED_COLUMNS] for row in data[:: max(len(data) // _TYPED_ROWS, 1)]]
     decimal = DECIMALS.get(options.decimal or "") or find_decimal(sample, separator, name)
     last_text = max((i for i in range(start) if any(rows[i]) or i == at), default=None)
@@ -127,16 +130,19 @@ def _has_numbers(row: Row) -> bool:
     return any(type_of(cell) == "number" for cell in row[:_TYPED_COLUMNS])
 
 
-def _filled(row: Row) -> int:
-    """Return a row's length without the empty cells at its end."""
-    return next((len(row) - i for i, cell in enumerate(reversed(row)) if cell), 0)
+def _width(data: list[Row]) -> int:
+    """A marker at the end of a few rows widens the table; a stray number there is a fault."""
+    rows = [row for row in data if _has_numbers(row)] or data
+    usual = max(Counter(map(len, rows)).most_common(), key=lambda pair: pair[::-1])[0]
+    ends = [(filled(row), row) for row in rows]
+    return max(end for end, row in ends if end <= usual or type_of(row[end - 1]) != "number")
 
 
 def _numeric_columns(rows: list[Row], name: str) -> list[int]:
     numbered = [row for row in rows if _has_numbers(row)]
     sample = numbered[len(numbered) // 2 :][:_TYPED_ROWS]
     columns = zip_longest(*map(_types, sample), fillvalue="blank")
-    numeric = [i for i, types in enumerate(columns) if 2 * types.count("number") >= len(types)]
+    numeric = [i for i, types in enumerate(columns) if 4 * types.count("number") >= len(types)]
     if not numeric:
         raise no_numbers(name)
     return numeric
@@ -148,7 +154,7 @@ def _first_data_row(rows: list[Row], numeric: list[int], header: bool | None) ->
 
     def is_data(row: Row) -> bool:
         found = counts(row)
-        return found["number"] > found["text"] and 2 * found["number"] > len(numeric) - 1
+        return found["number"] > found["text"] and 2 * found["number"] >= len(numeric)
 
     start = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     # Numbers may also stand among the titles, above the names.
@@ -159,9 +165,20 @@ def _first_data_row(rows: list[Row], numeric: list[int], header: bool | None) ->
         named = any(counts(row)["text"] for row in rows[:start])
         if (header and not named) or _counts_up(rows[start:]):
             return start + 1
-    while start and any(rows[start - 1]) and set(counts(rows[start - 1])) <= {"number", "blank"}:
+    while start and _is_spoilt_sample(
+        rows[start - 1], numeric, below_names=bool(worded) and worded[0] < start - 1
+    ):
         start -= 1
     return start
+
+
+def _is_spoilt_sample(row: Row, numeric: list[int], *, below_names: bool) -> bool:
+    """Tell a first sample with missing or mistyped cells from a title or a row of dashes."""
+    if len(row) <= numeric[-1] or not re.search(r"\w", "".join(row)):
+        return False
+    types = {type_of(row[i]) for i in numeric}
+    begins_well = type_of(row[numeric[0]]) == "number" and not any(map(volts_per, row))
+    return types <= {"number", "blank"} or (below_names and begins_well)
 
 
 def _counts_up(rows: list[Row]) -> bool:
@@ -173,90 +190,12 @@ def _counts_up(rows: list[Row]) -> bool:
     return len(cells) > 3 or any("." in cell or "," in cell for cell in later)
 
 
-def _header(
-    above: list[str], data: list[Row], width: int, separator: str, header: bool | None, name: str
-) -> tuple[int, Row, Row]:
-    """Return which of the lines above the data holds the names, the names, and the units."""
-    units: Row = []
-    commented: tuple[int, Row] | None = None
-    for at in reversed(range(len(above)) if header is not False else []):
-        line = re.sub(r"^\s*(?:#|%|//)+\s*", "", above[at]) if is_comment(above[at]) else above[at]
-        row = _header_cells(line, separator, width)
-        if not any(re.search(r"\w", cell) for cell in row):
-            continue
-        if not units and _are_units(row) and (at or any(map(volts_per, row))):
-            units = [cell.strip("()[] ") for cell in row]
-        elif is_comment(above[at]):
-            if _filled(row) == width and not _is_title(row, data):
-                commented = commented or (at, row)
-        elif header or (
-            not _is_title(row, data) and (row := _fitted(row, data, width, separator, name))
-        ):
-            return at, row, units
-    return (*(commented or (-1, [])), units)
-
-
-def _header_cells(line: str, separator: str, width: int) -> Row:
-    row = split(line, separator)
-    if separator == " " and len(row) != width:
-        # Aligned columns have names with single spaces in them, or a unit after each.
-        for pattern in (r"\s{2,}|\t", r"\s+(?![(\[])", r"\s*,\s*"):
-            if len(cells := re.split(pattern, line.strip())) == width:
-                return cells
-    return row
-
-
-def _are_units(row: Row) -> bool:
-    cells = [cell.strip("()[] ").lower() for cell in row]
-    known = [bool(volts_per(cell) or _UNIT.fullmatch(cell)) for cell in cells if cell]
-    voltages = sum(volts_per(cell) is not None for cell in cells)
-    bracketed = all(cell[0] in "([" for cell in row if cell)
-    return all(known) or bracketed or 2 * voltages >= len(known)
-
-
-def _is_title(row: Row, data: list[Row]) -> bool:
-    """Tell "Patient, Jo Bloggs" from the names of a table whose first column is the patient."""
-    firsts = {line[0] for line in data}
-    varying_numbers = len(firsts) > len(data) / 2 and type_of(data[0][0]) == "number"
-    if re.match(r"patient|name$", row[0], re.IGNORECASE):
-        return varying_numbers or _filled(row) < 2
-    wordy = any(len(cell.split()) > 5 for cell in row)
-    return wordy or any(_TITLE.search(cell) for cell in row[:2] if not cell.startswith("="))
-
-
-def _fitted(row: Row, data: list[Row], width: int, separator: str, name: str) -> Row:
-    """Return a row as the data's names, or nothing if it is a title."""
-    count, first = _filled(row), [line[0] for line in data[:20]]
-    if count == width or (len(row) == width and sum(map(bool, row)) > max(width / 2, 1)):
-        return row
-    counted = first in ([str(i + k) for i in range(len(first))] for k in (0, 1))
-    if count == width - 1 and (counted or type_of(first[0]) != "number"):
-        # R and others leave out the cell above the row names.
-        return (
-            row if re.match(r"time|index|sample", row[0], re.IGNORECASE) and counted else ["", *row]
-        )
-    if count < 2 or separator == " ":
-        return []
-    usual = Counter(map(_filled, data)).most_common(1)[0][0]
-    if usual <= count <= max(width + 2, *map(len, data)):
-        return row
-    if any(len(cell.split()) > 2 for cell in row) or 3 * count < width:
-        return []
-    raise NeedsChoice(
-        f"{name} has {count} names above rows of {width} cells. If it has decimal commas, save it "
-        "with semicolons between the cells. Otherwise correct the names, or say that the table "
-        "has none (header=False).",
-        "header",
-        ("false", "true"),
-    )
-
-
 def _channels_in_rows(
     data: list[Row], names: Row, lines: int, options: ReadOptions, name: str
 ) -> bool:
     if options.channels_in:
         return options.channels_in == "rows"
-    width, length = max(map(_filled, data)), len(data) if lines < _OPENING_ROWS else lines
+    width, length = max(map(filled, data)), len(data) if lines < _OPENING_ROWS else lines
     firsts = [row[0] for row in data]
     labelled = all(type_of(cell) == "text" for cell in firsts) and len(set(firsts)) > len(data) / 2
     if width > MAX_CHANNELS:

@@ -83,6 +83,10 @@ def settle_roles(roles: Roles, layout: Layout, body: Body, options: ReadOptions,
     free = [i for i in range(len(roles.names)) if i not in taken]
     said = {i: role_of(roles.names[i]) if layout.names[i] else "" for i in free}
     head = np.asarray(body.values[:2000])
+    for i in free:
+        # Signals, too, may be called s or t.
+        if len(roles.names[i]) <= 2 and np.count_nonzero(np.diff(head[:, i]) < 0) > len(head) / 5:
+            said[i] = ""
     numeric = [i for i in free if body.columns[i].type == "number"]
     counters = _counters(head, numeric, said, layout)
     indices = [i for i in numeric if said[i] == "index" or counters.get(i) == "index"]

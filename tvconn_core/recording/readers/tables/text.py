@@ -68,12 +68,9 @@ def open_file(path: Path, options: ReadOptions, name: str = "") -> Source:
         n_trials=arrangement.rows.shape[0],
         tmin=arrangement.tmin,
         events=_events(body, roles, arrangement),
-        kinds=tuple(
-            "eeg" if roles.device else "misc" if body.columns[i].type == "blank" else ""
-            for i in roles.signals
-        ),
+        kinds=_kinds(body, roles),
         units=tuple(roles.units[i] or stated_unit(written) for i in roles.signals),
-        warnings=(*_damage(body, name), *arrangement.warnings),
+        warnings=(*_damage(body, roles, name), *arrangement.warnings),
         understood=(*_understood(written, layout, roles), *arrangement.understood),
         adjustable=_adjustable(roles),
         preview=_preview(layout, roles),
@@ -113,6 +110,13 @@ def _fetch(body: Body, table_rows: Ints, signals: list[int]) -> Fetch:
     return fetch
 
 
+def _kinds(body: Body, roles: Roles) -> tuple[str, ...]:
+    """A column that is mostly empty is no brain signal: it would turn the rest into gaps."""
+    counts = [body.columns[i].filled for i in roles.signals]
+    usual = "eeg" if roles.device else ""
+    return tuple("misc" if 2 * count < max(counts) else usual for count in counts)
+
+
 def _events(body: Body, roles: Roles, arrangement: Arrangement) -> pd.DataFrame:
     """Return an event for each run of one label in a marker column. Zero is no label."""
     trial_of, sample_of = np.full((2, body.values.shape[0]), np.nan)
@@ -140,7 +144,7 @@ def _events(body: Body, roles: Roles, arrangement: Arrangement) -> pd.DataFrame:
     return events.assign(trial=np.array(owners, int)) if len(arrangement.rows) > 1 else events
 
 
-def _damage(body: Body, name: str) -> list[str]:
+def _damage(body: Body, roles: Roles, name: str) -> list[str]:
     warnings = []
     if body.truncated:
         warnings.append(f"{name} is truncated: its last line is cut off, and was left out.")
@@ -149,6 +153,17 @@ def _damage(body: Body, name: str) -> list[str]:
         warnings.append(
             f"{name} has lines of text among its samples, which were skipped: line {lines}. Check "
             "that no samples are missing there."
+        )
+    spoilt = [
+        roles.names[i]
+        for i, column in enumerate(body.columns)
+        if i not in (*roles.markers, *roles.ignored, roles.trial)
+        and sum(bool(re.match(r"\W?\d", text)) for text in column.texts) > column.filled / 4
+    ]
+    if spoilt:
+        warnings.append(
+            f"Left out, because the cells hold more than a number: {listed(spoilt)}. If these are "
+            "signals, remove the units or other marks from their cells."
         )
     return warnings
 
