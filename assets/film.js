@@ -102,9 +102,9 @@
     time: {
       read: (film, position) => film.times[position],
       show(film, { time }) {
-        const [start, stop] = film.interval.map((edge) => +edge.toPrecision(3));
+        const [start, stop] = film.interval.map((edge) => +edge.toFixed(Math.abs(edge) < 10 ? 2 : 0));
         const frame = frameAt(film, time ?? film.interval[0]);
-        const text = time === null ? `${start} to ${stop} s` : `${film.times[frame].toFixed(2)} s`;
+        const text = time === null ? `Mean, ${start} to ${stop} s` : `Time ${film.times[frame].toFixed(2)} s`;
         return { max: film.times.length - 1, position: frame, text };
       },
     },

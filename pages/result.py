@@ -1,5 +1,6 @@
 """The Result page: one fit, explored. Its address holds the view."""
 
+from dataclasses import replace
 from typing import Any
 
 import dash
@@ -11,6 +12,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.estimators import ESTIMATORS
 from tvconn_core.figures.view import View
 from tvconn_core.workspace.shown import Shown, opening_view
+from tvconn_core.workspace.stored import StoredResult
 
 from .components import ui
 from .components.export_menu import export_menu
@@ -39,11 +41,10 @@ def layout(id: str = "", **query: str) -> Component:
         next_step = "Analyse a recording or a simulation, and its links appear here."
         return ui.page("Result", ui.empty("No result yet", next_step, start))
     try:
-        view, fault = opening_view(result, query), None
+        shown, fault = _opened(result, opening_view(result, query)), None
     except InputError as error:
-        view = View()
+        shown = _opened(result, View())
         fault = ui.error(str(error), "The address's view cannot be used, so this is the usual one")
-    shown = Shown.of(desk(), result, view if view.tab in PANELS else view.changed(tab=None))
     page = ui.page(
         result.name,
         fault,
@@ -61,6 +62,12 @@ def layout(id: str = "", **query: str) -> Component:
         dcc.Store(id=Ids.CHANGE),
     ]
     return html.Div([page, *stores], id=Ids.PAGE)
+
+
+def _opened(result: StoredResult, view: View) -> Shown:
+    """Settle on a tab and on a link, which then stays while the measure and the band change."""
+    shown = Shown.of(desk(), result, view if view.tab in PANELS else view.changed(tab=None))
+    return replace(shown, view=shown.view.changed(link=shown.explorer.link()))
 
 
 def _description(shown: Shown) -> str:

@@ -171,7 +171,7 @@ class Arrows:
             angles = spots[..., 2].ravel()
             marker |= {"symbol": "arrow", "angle": angles, "standoff": self.node / 2}
         if self.zero_lag:
-            marker["color"] = self._styles[0]["color"]
+            marker["color"] = theme.MUTED
         else:
             marker |= {
                 "color": np.repeat(values, 2 * views),

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from tvconn_core.figures import theme
+from tvconn_core.figures.layouts import short_names
 from tvconn_core.figures.marks import Marks
 from tvconn_core.figures.scales import Scale, Span, extent
 from tvconn_core.figures.traces import SPAN_COLOURS, traces_figure
@@ -55,6 +56,7 @@ def flow_figure(
         figure = traces_figure(signals, spans=spans, marked=marked)
         figure.update_traces(showlegend=False)
         figure.update_yaxes(_ticks(channels, marked, heights[0]), domain=domains[0])
+        figure.update_shapes(y0=domains[0][0])
         shown = tuple(figure.layout.xaxis.range)
     for number, (name, title) in enumerate(_TITLES.items(), start=2):
         low, high = domains[number - 1]
@@ -121,7 +123,8 @@ def _heatmap(values: xr.DataArray, label: str, scale: Scale) -> go.Heatmap:
 
 
 def _rows(channels: Sequence[str], marked: Collection[str], pixels: float) -> dict[str, Any]:
-    names = {f"{-row:.4f}".replace("-", "−"): plotly_text(n) for row, n in enumerate(channels)}
+    labels = map(plotly_text, short_names(channels))
+    names = {f"{-row:.4f}".replace("-", "−"): label for row, label in enumerate(labels)}
     return _ticks(channels, marked, pixels) | {
         "range": (0.5 - len(channels), 0.5),
         "hoverformat": ".4f",
@@ -138,7 +141,8 @@ def _ticks(channels: Sequence[str], marked: Collection[str], pixels: float) -> d
     for row in sorted(range(len(channels)), key=lambda row: channels[row] not in marked):
         if all(abs(row - other) >= apart for other in named):
             named.append(row)
-    texts = {row: plotly_text(channels[row]) for row in named}
+    labels = short_names(channels)
+    texts = {row: plotly_text(labels[row]) for row in named}
     for row, name in enumerate(channels):
         if name in marked:
             texts[row] = f"<span style='color:{theme.MARKED}'>{texts.get(row, '')} ▸</span>"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tvconn_core.arrays import Floats
 from tvconn_core.figures import theme
 from tvconn_core.figures.arrows import Arrows, Kind, scatter
-from tvconn_core.figures.layouts import Scene, scene_of
+from tvconn_core.figures.layouts import Scene, scene_of, short_names
 from tvconn_core.figures.scales import Scale, Span, mean_within
 from tvconn_core.text import plotly_text
 
@@ -19,7 +19,7 @@ MOST_ARROWS = 80
 # Standardised zero-lag weights below this are within the noise of a short memory.
 ZERO_LAG_THRESHOLD = 0.2
 _NODE_FILL, _NODE_INK = "#f1f3f5", "#212529"
-_LABEL_FITS = 4
+_CROWD = 32
 
 
 def graph_figure(
@@ -63,7 +63,7 @@ def graph_figure(
         False for a symmetric measure, whose links are drawn once and have no heads.
     """
     channels = [str(name) for name in values["source"].to_numpy()]
-    names = [plotly_text(name) for name in channels]
+    names = [plotly_text(name) for name in short_names(channels)]
     scene = scene_of(channels, positions, layout)
     scale, node = scale or Scale.of(values, whole=True), _node_size(scene, 430)
     frames = _film(values, interval)
@@ -75,7 +75,9 @@ def graph_figure(
     layers = [(Arrows(frames, names, scene, scale, label, MOST_ARROWS, node, kind), threshold)]
     if zero_lag is not None:
         weights, title = np.abs(_film(zero_lag, interval)), "Zero-lag weight"
-        dashed = Arrows(weights, names, scene, Scale(1.0), title, len(names), node, "zero-lag")
+        dashed = Arrows(
+            weights, names, scene, Scale(1.0), title, min(len(names), 24), node, "zero-lag"
+        )
         layers.insert(0, (dashed, ZERO_LAG_THRESHOLD))
     traces, packed = _backdrop(scene), []
     for arrows, least in layers:
@@ -114,7 +116,7 @@ def graph_row(
     """
     stacked = xr.concat(list(panels.values()), "panel", coords="minimal", compat="override")
     channels = [str(name) for name in stacked["source"].to_numpy()]
-    names = [plotly_text(name) for name in channels]
+    names = [plotly_text(name) for name in short_names(channels)]
     scene = scene_of(channels, positions, "auto" if layout == "3d" else layout)
     scale = scale or Scale.of(stacked, whole=True)
     threshold = default_threshold(_frames(stacked)) if threshold is None else threshold
@@ -155,14 +157,20 @@ def _frames(values: xr.DataArray) -> Floats:
     return square.to_numpy().reshape(-1, *square.shape[-2:])
 
 
+def _labels_inside(scene: Scene) -> bool:
+    """Say whether nodes can hold their labels, and still leave room for arrows between them."""
+    longest = 4 if len(scene.labels) <= _CROWD else 2
+    return scene.points.shape[-1] == 2 and max(map(len, scene.labels)) <= longest
+
+
 def _node_size(scene: Scene, pixels: float) -> float:
     """Return a diameter at which neighbours stay apart, in a drawing this many pixels wide."""
     points = scene.points[0]
-    if points.shape[1] == 3 or max(map(len, scene.labels)) > _LABEL_FITS:
-        return 10.0
+    if not _labels_inside(scene):
+        return 10.0 if len(points) <= _CROWD else 6.0
     distances = np.linalg.norm(points[:, None] - points, axis=2) + np.diag([np.inf] * len(points))
     room = np.median(distances.min(axis=1)) / (np.ptp(scene.bounds, axis=0).max() or 1.0)
-    return float(np.clip(0.62 * room * pixels, 8, 12 + pixels / 25))
+    return float(np.clip(0.58 * room * pixels, 8, 12 + pixels / 25))
 
 
 def _backdrop(scene: Scene) -> list[Any]:
@@ -195,9 +203,10 @@ def _scalp() -> go.Mesh3d:
 
 def _nodes(scene: Scene, names: Sequence[str], size: float, marked: Sequence[bool]) -> Any:
     views, _, dims = scene.points.shape
-    inside = dims == 2 and max(map(len, scene.labels)) <= _LABEL_FITS
+    inside = _labels_inside(scene)
     legible = size >= 12 or not inside or len(names) <= 8
     ink = _NODE_INK if inside else theme.INK if dims == 2 else theme.MUTED
+    outside = 11 if len(names) <= _CROWD else 7
     fills = ["#ffc078" if flag else _NODE_FILL for flag in marked]
     rims = [theme.MARKED if flag else theme.MUTED for flag in marked]
     return scatter(
@@ -211,7 +220,7 @@ def _nodes(scene: Scene, names: Sequence[str], size: float, marked: Sequence[boo
         },
         text=[plotly_text(label) for label in scene.labels] * views,
         textposition="middle center" if inside else "top center",
-        textfont={"size": float(np.clip(size * 0.42, 7, 12)) if inside else 10, "color": ink},
+        textfont={"size": float(np.clip(size * 0.42, 7, 12)) if inside else outside, "color": ink},
         hovertext=list(names) * views,
         hovertemplate="%{hovertext}<extra></extra>",
     )
@@ -246,7 +255,7 @@ def _frame_layout(bounds: Floats) -> dict[str, Any]:
     shared = {
         "margin": {"l": 4, "r": 4, "t": 8, "b": 8},
         "hovermode": "closest",
-        "legend": {"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
+        "legend": {"y": 0, "orientation": "v", "font": {"size": 10}, "itemclick": False},
         "uirevision": "graph",
     }
     low, high = bounds.min(axis=0), bounds.max(axis=0)

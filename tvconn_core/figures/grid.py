@@ -1,6 +1,6 @@
 """Connectivity as a grid in which columns are sources and rows are targets."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,17 @@ import xarray as xr
 
 from tvconn_core.arrays import Floats
 from tvconn_core.figures import theme
+from tvconn_core.figures.layouts import short_names
 from tvconn_core.figures.marks import Marks
 from tvconn_core.figures.scales import Scale, Span, extent, to_pixels
 from tvconn_core.text import plotly_text
 
 SOURCE_TITLE = "Source (from)"
 TARGET_TITLE = "Target (to)"
-_PIXELS = 640
+_PIXELS = 540
 _SMALLEST_CELL = 24
 _TICKED_CELLS = 6
+_OVERVIEW = 32  # channels, past which lines and shading would hide the cells
 # A hover shows an axis's value in this format, and `labelalias` swaps that text for a name. So
 # each column and row of pixels is named once, where a text for each pixel would take megabytes.
 _HOVER_KEY = ".4f"
@@ -50,7 +52,7 @@ class _Axis:
 
     def layout(self, title: str, hover: str, values: Floats) -> dict[str, Any]:
         """Name the cells; `hover` formats a pixel's `name` and `value`."""
-        names = [plotly_text(name) for name in self.channels]
+        names = [plotly_text(name) for name in short_names(self.channels)]
         aliases = {
             f"{cell * self.pitch + pixel:{_HOVER_KEY}}": hover.format(name=name, value=value)
             for cell, name in enumerate(names)
@@ -64,8 +66,13 @@ class _Axis:
             "tickvals": self.starts + self.size // 2,
             "ticktext": names,
             "tickfont": {"size": tick_size(len(names))},
+            "autotickangles": [0, -90],
             "showgrid": False,
-            "minor": {"tickvals": gaps, "showgrid": True, "gridcolor": theme.RULE},
+            "minor": {
+                "tickvals": gaps,
+                "showgrid": len(names) <= _OVERVIEW,
+                "gridcolor": theme.RULE,
+            },
             "hoverformat": _HOVER_KEY,
             "labelalias": aliases,
         }
@@ -124,9 +131,10 @@ def grid_figure(
         **(scale or Scale.of(cells)).heatmap(label),
     )
     marks = marks if marks and timed else Marks()
+    marks = replace(marks, below=len(columns.channels) > _OVERVIEW)
     room = {"range": marks.room(columns.span, rows.range)}
     ticked = max(len(columns.channels), len(rows.channels)) <= _TICKED_CELLS
-    heatmap.colorbar.x = 1.09 if ticked else 1.04
+    heatmap.colorbar.update(x=1, xref="container", xanchor="right")
     across, upward = _captions(values, ticked)
     when = "{value:g} s  ·  " * timed
     return theme.figure(
@@ -184,9 +192,10 @@ def _diagonal(spectra: xr.DataArray | None, columns: _Axis, rows: _Axis) -> go.S
         decibels = 10 * np.log10(mean.clip(min=1e-8))
         depth = max(-float(decibels.min()), 10.0)
         heights = rows.place(np.r_[rows.span[0], mean["freq"], rows.span[1]])
+        reach = 0.92 + 0.88 * decibels.transpose("channel", "freq").to_numpy() / depth
+        outlines = dict(zip(mean["channel"].to_numpy(), reach, strict=True))
         for name, (row, column) in _diagonal_cells(columns, rows).items():
-            reach = 0.92 + 0.88 * decibels.sel(channel=name).to_numpy() / depth
-            outline = np.pad(np.pad(reach, 1, "edge"), 1)
+            outline = np.pad(np.pad(outlines[name], 1, "edge"), 1)
             x += [*(columns.starts[column] + columns.size * outline), np.nan]
             y += [*np.pad(heights[row], 1, "edge"), np.nan]
     # Even when empty, this trace is what makes Plotly draw the second pair of axes.

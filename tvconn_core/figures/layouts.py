@@ -1,7 +1,7 @@
 """Where a graph's channels stand: on a head, in a circle, by shaft, in three planes or in 3D."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,6 +51,13 @@ class Scene:
         return np.array([drawn.min(axis=0), drawn.max(axis=0)])
 
 
+def short_names(channels: Iterable[str]) -> list[str]:
+    """Drop what recorders add to labels (`C3..`, `EEG C3-REF`), if they then still differ."""
+    names = [str(name) for name in channels]
+    bare = [bare_label(name) for name in names]
+    return bare if len(set(bare)) == len(bare) else names
+
+
 def layouts_for(channels: Sequence[str], positions: ArrayLike | None) -> list[str]:
     """Return the layouts that these channels can have, the most telling first."""
     places = _places(channels, positions)
@@ -67,8 +74,7 @@ def scene_of(channels: Sequence[str], positions: ArrayLike | None, layout: str =
     if layout == "auto":
         layout = layouts_for(channels, positions)[0]
     one_of("layout", layout, LAYOUTS)
-    labels = [bare_label(name) for name in channels]
-    labels = labels if len(set(labels)) == len(labels) else list(channels)
+    labels = short_names(channels)
     if layout == "circle":
         return _circle(labels)
     if layout == "shafts":
@@ -200,14 +206,16 @@ def _shafts(labels: list[str]) -> Scene:
         members[index] = number
     blocks = {shaft: _block(list(members.values())) for shaft, members in groups.items()}
     area = sum((np.ptp(block, axis=0) + np.array([3, 1.5])).prod() for block in blocks.values())
+    heights = sum(np.ptp(block[:, 1]) + 1.5 for block in blocks.values())
+    column = heights / max(round(heights / np.sqrt(area)), 1)
     points, captions, outlines = np.zeros((len(labels), 2)), [], []
     left = top = right = 0.0
     for shaft, block in blocks.items():
-        if -top > 0.95 * np.sqrt(area):
-            left, top = right + 2.8, 0.0
+        if -top >= column:
+            left, top = right + 3.2, 0.0
         placed = block + np.array([left, top])
         points[list(groups[shaft])] = placed
-        captions.append((left - 1.25, top, shaft))
+        captions.append((left - 1.4, top, shaft))
         for height in np.unique(placed[:, 1]):
             row = placed[placed[:, 1] == height]
             outlines.append(np.array([row.min(axis=0), row.max(axis=0)]))

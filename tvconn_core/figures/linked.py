@@ -1,6 +1,8 @@
 """The Result page's figures. Their `layout.meta` tells assets/linking.js what a click means."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from tvconn_core.figures.explorer import Explorer, picked
 from tvconn_core.figures.flow import course_figure, flow_figure
 from tvconn_core.figures.graph import graph_figure
 from tvconn_core.figures.grid import grid_figure
+from tvconn_core.figures.layouts import short_names
 from tvconn_core.figures.maps import link_figure
 from tvconn_core.figures.marks import Marks, event_marks
 from tvconn_core.figures.scales import Scale, Span, within
@@ -25,7 +28,9 @@ _ALL_TRACES = 8
 _POWER_FRAMES = 64
 
 
-def grid(seen: Explorer, marks: Marks | None, others: Sequence[Explorer] = ()) -> go.Figure:
+def grid(
+    seen: Explorer, marks: Marks | None, others: Sequence[Explorer] = (), **options: Any
+) -> go.Figure:
     """Draw the grid's block, on one colour scale with the `others`."""
     sources, targets = (
         [name for name in seen.channels if name in block] or seen.channels
@@ -37,6 +42,7 @@ def grid(seen: Explorer, marks: Marks | None, others: Sequence[Explorer] = ()) -
         scale=_shared_scale([seen, *others], "cube"),
         spectra=seen.spectra(),
         marks=marks,
+        **options,
     )
     return figure.update_layout(dragmode="select", selectdirection="d")
 
@@ -46,17 +52,21 @@ def link(
 ) -> go.Figure:
     """Enlarge one cell of the grid: a link, or on the diagonal the channel's power."""
     source, target = pair
+    names = dict(zip(seen.frames.channels, short_names(seen.frames.channels), strict=True))
     if source == target:
         power = seen.frames.thinned(_POWER_FRAMES).spectrum(seen.freqs).sel(channel=source)
         decibels = (10 * np.log10((power / power.quantile(0.99)).clip(min=1e-8))).clip(max=0)
-        figure = link_figure(decibels, f"{source}: spectrum", "dB", marks=marks)
+        figure = link_figure(decibels, f"{names[source]}: spectrum", "dB", marks=marks)
         figure.update_traces(
             {"colorscale": "Cividis", "zmin": float(decibels.quantile(0.01)), "zmax": 0}, 0
         )
     else:
         values = seen.cube().sel(source=source, target=target)
-        scale = _shared_scale([seen, *others], "cube")
-        figure = link_figure(values, f"{source} → {target}", scale=scale, marks=marks)
+        both = [one.cube().sel(source=source, target=target) for one in (seen, *others)]
+        # A link that is strong enough to saturate the grid's colours gets a longer scale here.
+        own = Scale.of(*both, signed=False) if values.notnull().any() else Scale(0.0)
+        scale = Scale(max(own.top, _shared_scale([seen, *others], "cube").top))
+        figure = link_figure(values, f"{names[source]} → {names[target]}", scale=scale, marks=marks)
     return _on_timeline(figure.update_traces(showlegend=False), frequencies=True)
 
 
@@ -102,7 +112,8 @@ def flow(
         seen.flow(),
         None if recording is None else _signals(recording, seen.channels, view.span),
         scales={
-            name: Scale.of(*(f[name] for f in flows), signed=signed) for name in map(str, flows[0])
+            name: _flow_scale([one[name] for one in flows], signed)
+            for name in ("outflow", "inflow")
         },
         spans={
             name: span
@@ -147,6 +158,13 @@ def _shared_scale(explorers: Sequence[Explorer], array: str) -> Scale:
     steady = slice(max(one.steady[0] for one in explorers), None)
     arrays: list[xr.DataArray] = [getattr(one, array)().sel(time=steady) for one in explorers]
     return Scale.of(*arrays, signed=False, whole=array == "film")
+
+
+def _flow_scale(flows: Sequence[xr.DataArray], signed: bool) -> Scale:
+    """A sum of many links is never near zero, so its colours start at its lowest value."""
+    scale = Scale.of(*flows, signed=signed)
+    lowest = min(float(flow.min()) for flow in flows)
+    return replace(scale, floor=lowest if lowest < scale.top else 0.0)
 
 
 def _signals(recording: Recording, channels: Sequence[str], span: Span | None) -> Recording:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from tvconn_core.figures import theme
 from tvconn_core.figures.grid import SOURCE_TITLE, TARGET_TITLE, tick_size
+from tvconn_core.figures.layouts import short_names
 from tvconn_core.figures.marks import Marks
 from tvconn_core.figures.scales import Scale, extent
 from tvconn_core.text import plotly_text
@@ -74,7 +75,7 @@ def matrix_layout(links: xr.DataArray | xr.Dataset) -> dict[str, Any]:
     """Lay out a square heatmap. Each axis's `tickvals` are the names to give its x or y."""
 
     def axis(dim: str, title: str) -> dict[str, Any]:
-        names = [plotly_text(name) for name in links[dim].to_numpy()]
+        names = [plotly_text(name) for name in short_names(links[dim].to_numpy())]
         ticks = {"tickvals": names, "tickfont": {"size": tick_size(len(names))}}
         return ticks | {
             "title": title,

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from tvconn_core.text import plotly_text
 
 # More lines than this would hide the picture; the events then become ticks at its foot.
 _FULL_LINES = 3
-_NAMED_EVENTS = 5
 _MOST_EVENTS = 300
 _STRIP = 0.02
 
@@ -28,6 +26,7 @@ class Marks:
     events: Sequence[tuple[float, str]] = ()
     warmup: Sequence[Span] = ()
     unstable: Sequence[Span] = ()
+    below: bool = False  # all in a strip under the plot, not over it
 
     def traces(
         self, shown: Span, height: Span, place: Callable[[Floats], Floats] = np.atleast_2d
@@ -36,6 +35,7 @@ class Marks:
 
         `place` turns times [n] into x values [copy, n], for figures that repeat their time axis.
         """
+        strip = (self.room(shown, height)[0], height[0])
         shadings = [
             ("Warm-up", self.warmup, "rgba(190,195,200,0.6)"),
             ("Unstable model", self.unstable, theme.translucent(theme.MARKED, 0.45)),
@@ -45,13 +45,16 @@ class Marks:
             inside = [span for span in spans if span[1] > shown[0] and span[0] < shown[1]]
             if inside:
                 edges = place(np.clip(inside, *shown).ravel()).reshape(-1, 2)
-                traces.append(_shading(name, edges, height, colour))
-        return traces + _event_traces(self._events_in(shown), height, place)
+                traces.append(_shading(name, edges, strip if self.below else height, colour))
+        events, ticked = self._events_in(shown), self._ticked(shown)
+        return traces + _event_traces(events, strip if ticked else height, place, dashed=not ticked)
 
     def room(self, shown: Span, height: Span) -> Span:
         """Return the range that a y axis needs for the plot's `height` and these marks."""
-        ticked = len(self._events_in(shown)) > _FULL_LINES
-        return height[0] - ticked * _STRIP * (height[1] - height[0]), height[1]
+        return height[0] - self._ticked(shown) * _STRIP * (height[1] - height[0]), height[1]
+
+    def _ticked(self, shown: Span) -> bool:
+        return self.below or len(self._events_in(shown)) > _FULL_LINES
 
     def _events_in(self, shown: Span) -> list[tuple[float, str]]:
         events = [event for event in self.events if shown[0] <= event[0] <= shown[1]]
@@ -95,35 +98,33 @@ def _shading(name: str, edges: Floats, height: Span, colour: str) -> go.Scatter:
 
 
 def _event_traces(
-    events: Sequence[tuple[float, str]], height: Span, place: Callable[[Floats], Floats]
+    events: Sequence[tuple[float, str]],
+    height: Span,
+    place: Callable[[Floats], Floats],
+    *,
+    dashed: bool,
 ) -> list[go.Scatter]:
-    few_labels = len({label for _, label in events}) <= _NAMED_EVENTS
+    few_labels = len({label for _, label in events}) <= len(theme.EVENTS)
     groups: dict[str, list[float]] = {}
     for time, label in events:
         groups.setdefault(label if few_labels else "Events", []).append(time)
-    draw = _lines if len(events) <= _FULL_LINES else _ticks
-    return [
-        go.Scatter(
-            draw(place(np.array(times)).ravel(), height, colour),
-            name=plotly_text(label),
-            hoverinfo="skip",
-            showlegend=True,
+    traces = []
+    for (label, times), colour in zip(groups.items(), theme.EVENTS, strict=False):
+        x = place(np.array(times)).ravel()
+        line = {
+            "color": theme.translucent(colour, 0.55 if dashed and len(x) > 8 else 1),
+            "dash": "3px,3px" if dashed else "solid",
+            "width": 1.2,
+        }
+        traces.append(
+            go.Scatter(
+                x=np.outer(x, [1, 1, np.nan]).ravel().astype(np.float32),
+                y=np.tile([*height, np.nan], len(x)).astype(np.float32),
+                name=plotly_text(label),
+                mode="lines",
+                line=line,
+                hoverinfo="skip",
+                showlegend=True,
+            )
         )
-        for (label, times), colour in zip(groups.items(), theme.EVENTS, strict=False)
-    ]
-
-
-def _lines(x: Floats, height: Span, colour: str) -> dict[str, Any]:
-    faint = theme.translucent(colour, 0.55 if len(x) > 8 else 1)
-    return {
-        "x": np.outer(x, [1, 1, np.nan]).ravel().astype(np.float32),
-        "y": np.tile([*height, np.nan], len(x)).astype(np.float32),
-        "mode": "lines",
-        "line": {"color": faint, "width": 1.2, "dash": "3px,3px"},
-    }
-
-
-def _ticks(x: Floats, height: Span, colour: str) -> dict[str, Any]:
-    """Return ticks just below the plot, where `Marks.room` leaves space for them."""
-    foot = height[0] - _STRIP * (height[1] - height[0])
-    return _lines(x, (foot, height[0]), colour) | {"line": {"color": colour, "width": 1}}
+    return traces

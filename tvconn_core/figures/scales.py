@@ -19,13 +19,14 @@ _SAMPLE = 200_000
 
 @dataclass(frozen=True)
 class Scale:
-    """The range of a colour scale: 0 to `top`, or `-top` to `top` if signed.
+    """The range of a colour scale: `floor` to `top`, or `-top` to `top` if signed.
 
     Give several figures the same one, and their colours can be compared.
     """
 
     top: float
     signed: bool = False
+    floor: float = 0.0
 
     @classmethod
     def of(cls, *arrays: xr.DataArray, signed: bool | None = None, whole: bool = False) -> Self:
@@ -42,7 +43,7 @@ class Scale:
 
     @property
     def bottom(self) -> float:
-        return -self.top if self.signed else 0.0
+        return -self.top if self.signed else self.floor
 
     def heatmap(self, label: str) -> dict[str, Any]:
         """Return the keywords that put a heatmap on this scale."""

@@ -63,7 +63,7 @@ TEMPLATE = go.layout.Template(
 
 def figure(*traces: Any, **layout: Any) -> go.Figure:
     """Return a figure in the project's look. Keywords go to the layout (`xaxis_title="…"`)."""
-    return go.Figure(list(traces), layout=go.Layout(template=TEMPLATE, **layout))
+    return go.Figure(list(traces), layout={"template": TEMPLATE} | layout)
 
 
 def styled(made: go.Figure, **layout: Any) -> go.Figure:

@@ -12,7 +12,7 @@ from tvconn_core.figures.flow import flow_height
 
 from .. import ui
 from ..result import controls
-from ..result.brain import figure_card, graph_card
+from ..result.brain import NUMBER, figure_card, graph_card
 from ..result.ids import Ids
 from ..result.panel import Panel, Shown, copies_view, sets_view
 from ..result.slots import FILM, Slot
@@ -104,7 +104,7 @@ def _ranking(shown: Shown) -> list[Any]:
     if shown.beside:
         there = shown.beside.explorer.ranking().set_index("channel")["rank"]
         table["beside"] = table["channel"].map(there)
-    decimals = {"valueFormatter": {"function": "d3.format('.3f')(params.value)"}}
+    decimals = {"valueFormatter": NUMBER}
     mark = {"function": "params.value + (params.data.marked ? ' ◆' : '')"}
     columns = [
         {"field": "rank", "headerName": "Rank", "minWidth": 70},

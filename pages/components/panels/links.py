@@ -9,18 +9,18 @@ from dash.development.base_component import Component
 from tvconn_core.errors import InputError
 from tvconn_core.figures import linked
 from tvconn_core.figures.explorer import Explorer
+from tvconn_core.figures.layouts import short_names
 
 from .. import ui
 from ..result import controls
-from ..result.brain import GRAPH_KEYS, figure_card, graph_card
+from ..result.brain import GRAPH_KEYS, NUMBER, figure_card, graph_card
 from ..result.ids import Ids
 from ..result.panel import Panel, Shown, copies_view, sets_view
 from ..result.slots import CUBE, FILM, MODEL, Slot
 
 _TAB = "links"
 _GRID_KEYS = (*CUBE, "sources", "targets")
-# Until a link is chosen, the strongest in the band and the interval is shown.
-_LINK_KEYS = (*CUBE, "band", "interval", "link")
+_LINK_KEYS = (*CUBE, "link")
 
 
 def _draw(shown: Shown) -> Component:
@@ -90,15 +90,19 @@ def _strongest(shown: Shown) -> list[Component]:
     seen = shown.explorer
     (low, high), (start, stop) = seen.band, seen.interval
     columns = [
-        {"field": "source", "headerName": "From"},
-        {"field": "target", "headerName": "To"},
+        {"field": "from", "headerName": "From"},
+        {"field": "to", "headerName": "To"},
         *(
-            {"field": field, "headerName": name, "valueFormatter": {"function": _THREE_DECIMALS}}
-            for field, name in (("mean", "Mean"), ("peak", "Peak"), ("time", "Peak at (s)"))
+            {"field": field, "headerName": name, "valueFormatter": NUMBER}
+            for field, name in (("mean", "Mean"), ("peak", "Peak"), ("time", "At (s)"))
         ),
     ]
     selection = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
-    rows = seen.strongest().to_dict("records")
+    names = dict(zip(seen.channels, short_names(seen.channels), strict=True))
+    rows = [
+        row | {"from": names[row["source"]], "to": names[row["target"]]}
+        for row in seen.strongest().to_dict("records")
+    ]
     return [
         ui.table(rows, columns, height=290, options={"rowSelection": selection}, id=Ids.LINKS),
         ui.hint(
@@ -129,13 +133,15 @@ def _error(shown: Shown) -> Any:
     return ui.hint(f"The estimate's error is {error:.3f} (root mean square, after the warm-up).")
 
 
-_THREE_DECIMALS = "d3.format('.3f')(params.value)"
-
 GRID = Slot("grid", lambda s: linked.grid(s.explorer, s.marks, _others(s)), _GRID_KEYS)
 LINK = Slot(
     "link", lambda s: linked.link(s.explorer, s.explorer.link(), s.marks, _others(s)), _LINK_KEYS
 )
-TRACES = Slot("traces", lambda s: linked.traces(s.explorer, s.signals or s.recording), _LINK_KEYS)
+TRACES = Slot(
+    "traces",
+    lambda s: linked.traces(s.explorer, s.signals or s.recording),
+    ("link", "span", "channels", "order"),
+)
 STRONGEST = Slot("strongest", _strongest, (*FILM, "interval"))
 TRUE_GRID = Slot("true-grid", lambda s: linked.grid(_truth(s), None, [s.explorer]), _GRID_KEYS)
 TRUE_GRAPH = Slot("true-graph", lambda s: linked.graph(_truth(s), [s.explorer]), GRAPH_KEYS)

@@ -14,6 +14,7 @@ from . import controls
 from .panel import sets_view
 from .slots import FILM, Slot
 
+NUMBER = {"function": "d3.format('.3f')(params.value)"}  # a table's `valueFormatter`
 GRAPH_KEYS = (*FILM, "interval", "seizure", "layout", "zero_lag", "marked")
 GRAPH = Slot(
     "graph",
@@ -41,13 +42,12 @@ def graph_card(shown: Shown, tab: str) -> Component:
     play = controls.button("Play", {"data-play": ""}, "Play the graph as a film")
     average = controls.button("Mean", sets_view(time=None), "Show the mean over the selected time")
     sliders = [
-        _slider("time", "Time", "Drag, or use the arrow keys, to move through time", play, average),
-        _slider(
-            "threshold",
-            "Threshold",
-            "Links weaker than this are hidden",
-            controls.button("Auto", sets_view(threshold=None), "Keep only the strongest links"),
-        ),
+        play,
+        _slider("time", "Time", "Drag, or use the arrow keys, to move through time"),
+        average,
+        html.Span("Threshold"),
+        _slider("threshold", "Threshold", "Links weaker than this are hidden"),
+        controls.button("Auto", sets_view(threshold=None), "Keep only the strongest links"),
     ]
     return figure_card(
         "Brain graph",
@@ -58,10 +58,7 @@ def graph_card(shown: Shown, tab: str) -> Component:
     )
 
 
-def _slider(name: str, label: str, help: str, *buttons: Component) -> Component:
+def _slider(name: str, label: str, help: str) -> Component:
     """The browser puts its own range input here, so that dragging it involves no framework."""
     marks: dict[str, Any] = {"data-slider": name, "data-label": label}
-    return html.Div(
-        [html.Span(label), html.Div(title=help, **marks), html.Div(list(buttons))],
-        className="slider-row",
-    )
+    return html.Div(title=help, className="slider", **marks)
