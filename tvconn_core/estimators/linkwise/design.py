@@ -114,7 +114,7 @@ class Design:
         return values if self.trials == 1 else values.repeat(self.trials, axis=0)
 
     def _block_energy(self) -> Floats:
-        """Return [link, block]: how much a block tells of each link, as Σ x² over its whitened lags."""
+        """Return how much each block tells of each link: Σ x² of whitened lags, [link, block]."""
         energy = np.zeros((len(self.sizes), len(self.block_counts)))
         for link in range(len(energy)):
             own = self.columns_of(np.array([link]))

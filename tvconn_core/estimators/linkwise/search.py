@@ -16,6 +16,7 @@ FALSE_LINKS = 0.002
 # away what they caused in correlated links.
 _JOINING = (1, 2, 4, 8, 16)
 _SPARE_PROPOSALS = 5
+_PATIENCE = 2  # Rounds in which nothing joins.
 # Weights cost a Gram matrix for each target, so they must cut the error variance by this factor.
 _WORTH_WEIGHTING = 1.05
 # A target with less residual variance than this is a combination of the earlier channels.
@@ -75,12 +76,19 @@ class _Search:
 
     def add_terms(self) -> None:
         """Add terms, round by round, until the residual shows no more variation."""
+        fruitless = 0
         for joining in _JOINING:
-            before = len(self.terms)
-            if not self._grow(joining):
-                break
-            if len(self.terms) > before:
+            proposals = [
+                proposal
+                for proposal in self.regression.propose(self.residual, self.constants, self.scale)
+                if (proposal.link, proposal.partial) not in self._refused
+            ]
+            if self._grow(proposals[: joining + _SPARE_PROPOSALS], joining):
                 self._revise()
+            else:
+                fruitless += 1
+                if fruitless == _PATIENCE or len(proposals) <= joining + _SPARE_PROPOSALS:
+                    break
         if self.terms:
             self._revise()
 
@@ -96,34 +104,29 @@ class _Search:
         freedom = max(design.count - len(constants.columns), 1)
         self.scale = max(weights @ self.residual**2 / freedom, np.finfo(float).eps)
 
-    def _grow(self, joining: int) -> bool:
-        """Try the best proposals not yet refused, and return whether there were any."""
-        proposals = [
-            proposal
-            for proposal in self.regression.propose(self.residual, self.constants, self.scale)
-            if (proposal.link, proposal.partial) not in self._refused
-        ][: joining + _SPARE_PROPOSALS]
+    def _grow(self, proposals: list[Proposal], joining: int) -> bool:
+        """Add up to `joining` of these proposals, the strongest first. Return whether any did."""
         drafts = [(self._draft(proposal), proposal) for proposal in proposals]
-        before = len(self.terms)
+        joined = 0
         for draft, proposal in sorted(drafts, key=lambda pair: -pair[0].margin):
-            if len(self.terms) == before + joining:
-                break
-            if len(self.terms) > before and draft.margin > -SLACK:
+            if draft.margin > -SLACK and joined:
+                if joined == joining:
+                    continue
                 draft = self._draft(proposal)
+            term = None
             if draft.margin > -SLACK:
                 widen = proposal.partial
-                self._add(self.regression.refit(draft, self.residual, self.scale, widen=widen))
-        if len(self.terms) == before:
-            self._refused.update((proposal.link, proposal.partial) for proposal in proposals)
-        return bool(proposals)
+                term = self.regression.refit(draft, self.residual, self.scale, widen=widen)
+            if term is None:
+                self._refused.add((proposal.link, proposal.partial))
+            self._add(term)
+            joined += term is not None
+        return joined > 0
 
     def _draft(self, proposal: Proposal) -> Term:
-        draft = self.regression.fit_course(
+        return self.regression.fit_course(
             np.array([proposal.link]), proposal.columns, proposal.profile, self.residual, self.scale
         )
-        if draft.margin <= -SLACK:
-            self._refused.add((proposal.link, proposal.partial))
-        return draft
 
     def _revise(self) -> None:
         """Fit each term again beside the others, and drop it if they have made it needless."""

@@ -41,6 +41,6 @@ class VarianceFinder:
         return shape * np.sum(energy / shape) / max(design.count - fitted, 1)
 
     def _dispersion(self, logs: Floats) -> float:
-        """Return by how much heavy tails make neighbouring blocks differ more than Gaussian ones."""
+        """Return how much more neighbouring blocks differ than if the noise were Gaussian."""
         expected = 1 / self._precision[1:] + 1 / self._precision[:-1]
         return max(1.0, np.sum(np.diff(logs) ** 2 / expected) / max(len(expected), 1))
