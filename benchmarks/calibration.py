@@ -5,7 +5,7 @@ python -m benchmarks.calibration [links nulls corrections contrasts order interv
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,13 @@ from benchmarks.calibration_cases import (
 )
 from benchmarks.timing import print_table
 from tvconn_core.estimators import ESTIMATORS
+from tvconn_core.inference.links.settings import NULLS
 
 FREQS = np.arange(2.0, 128, 6)
-MEMORY: dict[str, dict[str, Any]] = {"window": {"window": 4.0}, "stok": {}, "linkwise": {}}
+CASES = [*((name, "lpdc") for name in SCENARIOS), ("correlated", "gpdc")]
+MEMORY: dict[str, dict[str, Any]] = {
+    "window": {"window": 4.0}, "glkf": {"forgetting": 0.98}, "stok": {}, "linkwise": {},
+}  # fmt: skip
 Row = list[object]
 
 
@@ -58,32 +62,31 @@ def _verdict(met: object) -> str:
 
 
 def links() -> None:
-    """Wild bootstrap at 1%: absent cells flagged / cells above 0.3 found (at most 2%, least 90%)."""
-    cases = [(name, "lpdc") for name in ESTIMATORS]
-    cases += [("cakf", measure) for measure in ("gpdc", "epdc", "dtf")]
+    """Wild bootstrap at 1%: absent cells flagged (at most 2%) / cells above 0.3 found (90%)."""
 
-    def rows() -> Iterator[Row]:
-        for estimator, measure in cases:
-            trials = 20 if estimator in ("glkf", "stok") else 1
-            memory = {"forgetting": 0.98} if estimator == "glkf" else {}
-            found = np.array(
-                [_measured(s, estimator, 10, trials, measure=measure, **memory) for s in SCENARIOS]
-            )
-            met = np.nanmax(found[:, 0]) <= 2 and np.nanmin(found[:, 1]) >= 90
-            yield [estimator, measure, *(_cell(*pair) for pair in found), _verdict(met)]
+    def row(estimator: str) -> Row:
+        test = {"trials": 20} if estimator in ("glkf", "stok") else {}
+        found = np.array([_measured(s, estimator, 10, measure=m, **test) for s, m in CASES])
+        met = found[:, 0].max() <= 2 and np.nanmin(found[:, 1]) >= 90
+        return [estimator, *(_cell(*pair) for pair in found), _verdict(met)]
 
-    print_table(["Estimator", "Measure", *SCENARIOS, "Target"], rows())
+    print_table(["Estimator", *map(", ".join, CASES), "Target"], map(row, ESTIMATORS))
+    others = (
+        [measure, *(_cell(*_measured(s, "cakf", 10, measure=measure)) for s in SCENARIOS[1:])]
+        for measure in ("epdc", "dtf")
+    )
+    print_table(["Measure, with cakf", *SCENARIOS[1:]], others)
 
 
 def nulls() -> None:
-    """Each null at 1%, with `window` and LPDC: absent cells flagged / cells above 0.3 found."""
+    """Each null at 1%, with `window`: absent cells flagged / cells above 0.3 found."""
+    cases = [*CASES[:2], CASES[3]]
 
     def row(null: str) -> Row:
-        test = {"null": null, "surrogates": 99, "window": 0.25}
-        return [null, *(_cell(*_measured(name, "window", 10, 20, **test)) for name in SCENARIOS)]
+        test = {"null": null, "surrogates": 99, "window": 0.25, "step": 50}
+        return [null, *(_cell(*_measured(s, "window", 6, 20, measure=m, **test)) for s, m in cases)]
 
-    names = ("wild", "asymptotic", "phase", "trials", "permutation")
-    print_table(["Null", *SCENARIOS], map(row, names))
+    print_table(["Null", *map(", ".join, cases)], map(row, NULLS))
 
 
 def corrections() -> None:

@@ -81,7 +81,9 @@ def test_an_undirected_measure_is_symmetric(task_and_rest):
 @pytest.mark.parametrize("peak", [8.6, 11.3])
 def test_bands_follow_the_alpha_peak(peak):
     lags = link_matrices([link for i in range(3) for link in rhythm(i, peak / 128, 0.97)], 3)[0]
-    one, other = (generate(lags, samples=256, trials=20, sfreq=128.0, seed=s).recording for s in (0, 1))
+    one, other = (
+        generate(lags, samples=256, trials=20, sfreq=128.0, seed=s).recording for s in (0, 1)
+    )
     result = tv.compare(one, other, bands="individual", **QUICK)
     assert result.attrs["alpha_frequency"] == pytest.approx(peak, abs=0.3)
     assert result.low.sel(band="alpha") == pytest.approx(result.attrs["alpha_frequency"] - 2)

@@ -28,7 +28,9 @@ def five():
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("measure", ["gpdc", "lpdc"])
 def test_every_estimator_finds_the_true_links_and_few_others(five, estimator, measure):
-    result = tv.significance(five.recording, estimator, measure=measure, freqs=FREQS, order=3, step=40)
+    result = tv.significance(
+        five.recording, estimator, measure=measure, freqs=FREQS, order=3, step=40
+    )
     false, found = rates(result, five.truth)
     assert false < 0.05
     assert found > 0.9
@@ -50,14 +52,18 @@ def test_every_directed_measure_is_tested(five, measure, null):
 def test_correlated_channels_fool_surrogates_but_not_the_wild_bootstrap():
     sim = scenario("correlated", 0, trials=20, samples=20_000)
     test = WINDOW | {"order": 2, "surrogates": 99}
-    wild, phase = (tv.significance(sim.recording, "window", null=n, **test) for n in ("wild", "phase"))
+    wild, phase = (
+        tv.significance(sim.recording, "window", null=n, **test) for n in ("wild", "phase")
+    )
     assert rates(wild, sim.truth)[0] < 0.02 < rates(phase, sim.truth)[0]
     assert "flags" in phase.attrs["warnings"][0]
 
 
 def test_short_windows_stay_calibrated():
     rec = tv.Recording(np.random.default_rng(0).standard_normal((8, 6000)), 100.0)
-    result = tv.significance(rec, "window", freqs=[10, 30], order=4, window=0.8, step=80, level=0.05)
+    result = tv.significance(
+        rec, "window", freqs=[10, 30], order=4, window=0.8, step=80, level=0.05
+    )
     assert 0.035 < result.significant.mean() * 8 / 7 < 0.07
 
 
@@ -73,10 +79,14 @@ def test_the_drawn_errors_are_as_large_as_those_over_fresh_data(estimator, exten
         instant = np.array([model.zero_lag[-1:] for model in models])
         lags = np.concatenate([instant, lags - instant @ lags], axis=1)
     drawn = [
-        ErrorSource(run, model, 0, extended).draw(range(40)).in_form(extended, slice(-1, None), slice(None))[0]
+        ErrorSource(run, model, 0, extended)
+        .draw(range(40))
+        .in_form(extended, slice(-1, None), slice(None))[0]
         for run, model in zip(runs[:10], models, strict=False)
     ]
-    np.testing.assert_allclose(np.concatenate(drawn).std(axis=0), lags.std(axis=0), rtol=0.3, atol=1e-9)
+    np.testing.assert_allclose(
+        np.concatenate(drawn).std(axis=0), lags.std(axis=0), rtol=0.3, atol=1e-9
+    )
 
 
 def test_the_asymptotic_test_is_the_wald_test_of_statsmodels():

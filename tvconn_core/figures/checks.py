@@ -8,7 +8,6 @@ import plotly.graph_objects as go
 import xarray as xr
 
 from tvconn_core.figures import theme
-from tvconn_core.figures.maps import channel_axis
 from tvconn_core.figures.scales import Scale
 from tvconn_core.inference.checks.verdict import ENOUGH_SAMPLES, TOO_FEW_SAMPLES
 from tvconn_core.text import plotly_text
@@ -161,9 +160,7 @@ def _zero_lag(values: xr.DataArray) -> go.Figure:
         hoverongaps=False,
         **Scale(1.0, signed=True).heatmap("Residual correlation"),
     )
-    axis: dict[str, Any] = channel_axis(names) | {"tickfont": {"size": 9}}
-    if len(names) > 20:
-        axis |= {"tickvals": None, "ticktext": None}
+    axis: dict[str, Any] = {"type": "category", "tickfont": {"size": 9}, "showgrid": False}
     return theme.figure(heatmap, xaxis=axis, yaxis=axis | {"autorange": "reversed"}, margin_t=8)
 
 

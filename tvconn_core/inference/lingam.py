@@ -3,9 +3,10 @@
 import numpy as np
 
 from tvconn_core.arrays import Floats
+from tvconn_core.progress import Progress, silent
 
 
-def causal_order(signals: Floats) -> tuple[list[int], Floats]:
+def causal_order(signals: Floats, progress: Progress = silent) -> tuple[list[int], Floats]:
     """Order signals [channel, sample], earliest cause first.
 
     Also returns each one's own part, standardised, in that order: what the earlier ones leave.
@@ -18,6 +19,7 @@ def causal_order(signals: Floats) -> tuple[list[int], Floats]:
         order.append(remaining.pop(first))
         own.append(rest[first])
         rest = _without(np.delete(rest, first, axis=0), own[-1])
+        progress(1 - (len(remaining) / len(signals)) ** 3)
     return order, np.array(own, dtype=float)
 
 

@@ -63,7 +63,9 @@ def influence(model: Model, times: Floats) -> Floats:
     settings, memory = model.settings, memory_samples(model)
     causal = "window" not in settings and not settings.get("smooth")
     following = np.minimum(np.searchsorted(model.times, times), len(model.times) - 1)
-    offsets = (times - model.times[following if causal else nearest(model.times, times)]) * model.sfreq
+    offsets = (
+        times - model.times[following if causal else nearest(model.times, times)]
+    ) * model.sfreq
     if "window" in settings:
         return ((offsets > model.order - memory / 2) & (offsets < memory / 2)).astype(float)
     return np.exp(-np.abs(offsets) / memory)

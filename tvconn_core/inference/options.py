@@ -37,3 +37,10 @@ Seed = Annotated[
     int,
     Field(ge=0, lt=2**63, description="A whole number from 0. The same seed repeats the result."),
 ]
+
+
+def level_from(percent: Any) -> float:
+    """Return the level that a percentage typed into a form stands for."""
+    if not isinstance(percent, int | float) or not 0 < percent < 100:
+        raise InputError("Give the accepted error rate as a percentage above 0, such as 1 or 5.")
+    return round(percent / 100, 12)

@@ -14,6 +14,7 @@ from tvconn_core.inference.refits import checked_recording, generator, quietly
 from tvconn_core.inference.residuals import centred, predictable, residuals
 from tvconn_core.measures.bands import Band
 from tvconn_core.model import Model
+from tvconn_core.progress import Progress, part
 from tvconn_core.recording import Recording
 
 METHODS = {"residuals": "non-Gaussian residuals", "latency": "evoked latencies"}
@@ -53,12 +54,14 @@ def order_channels(
     return names
 
 
-def suggest_order(rec: Recording, method: str, **fit_settings: Any) -> Suggestion:
+def suggest_order(
+    rec: Recording, method: str, *, progress: Progress | None = None, **fit_settings: Any
+) -> Suggestion:
     """As `order_channels`, but return the warnings with the order."""
     checked_recording(rec)
     if one_of("method", method, METHODS) == "latency":
         return _by_latency(rec)
-    return _by_residuals(rec, fit_settings)
+    return _by_residuals(rec, fit_settings, progress)
 
 
 def evoked_latencies(rec: Recording) -> Floats:
@@ -130,7 +133,9 @@ def _by_latency(rec: Recording) -> Suggestion:
     return [names[i] for i in np.argsort(latencies, kind="stable")], notes
 
 
-def _by_residuals(rec: Recording, fit_settings: dict[str, Any]) -> Suggestion:
+def _by_residuals(
+    rec: Recording, fit_settings: dict[str, Any], progress: Progress | None
+) -> Suggestion:
     whole = {"estimator": "window", "window": len(rec.times) / rec.sfreq, "step": len(rec.times)}
     model = fit(rec, **(fit_settings if "estimator" in fit_settings else whole | fit_settings))
     fitted = rec.pick(model.channels)
@@ -138,12 +143,14 @@ def _by_residuals(rec: Recording, fit_settings: dict[str, Any]) -> Suggestion:
     # A channel that is a sum of the others has no residual of its own to place it by.
     placed = [name for name in model.channels if name not in model.left_out]
     left = left[np.isin(model.channels, placed), :: -(-left.shape[1] // _MOST_SAMPLES)]
-    order, own = causal_order(left)
+    order, own = causal_order(left, part(progress, 0, 0.5))
     names = [placed[i] for i in order]
-    return names + [name for name in rec.channels if name not in names], _doubts(left, own)
+    return names + [name for name in rec.channels if name not in names], _doubts(
+        left, own, part(progress, 0.5, 1)
+    )
 
 
-def _doubts(left: Floats, own: Floats) -> list[str]:
+def _doubts(left: Floats, own: Floats, progress: Progress) -> list[str]:
     skew, kurtosis = (own**3).mean(axis=1), (own**4).mean(axis=1) - 3
     departure = skew**2 / 6 + kurtosis**2 / 24
     # Jarque and Bera's test at p = 0.001; and a slight departure tells nothing, however certain.
@@ -155,7 +162,10 @@ def _doubts(left: Floats, own: Floats) -> list[str]:
             "latencies, or use a measure that no order changes, such as generalised PDC."
         ]
     tied = np.triu(np.abs(np.corrcoef(left)) > 0.15, 1)
-    ranks = [np.argsort(causal_order(half)[0]) for half in np.array_split(left, 2, axis=1)]
+    ranks = [
+        np.argsort(causal_order(half, part(progress, index / 2, (index + 1) / 2))[0])
+        for index, half in enumerate(np.array_split(left, 2, axis=1))
+    ]
     first, second = (rank[:, None] < rank for rank in ranks)
     if tied.any() and (differing := float((first != second)[tied].mean())) > 0.1:
         return [

@@ -25,6 +25,7 @@ _Result = TypeVar("_Result")
 
 _QUICK_ROUND = 0.05  # seconds
 _MOST_EACH = 4
+_PLAIN = ("measure", "level", "seed", "null", "correction")
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:
@@ -93,7 +94,7 @@ def recorded(settings: Settings, model: Model, notes: Iterable[str]) -> dict[str
     values = settings.model_dump()
     kept = list(dict.fromkeys(notes))
     return {
-        **{name: values[name] for name in ("measure", "level", "seed")},
+        **{name: values[name] for name in _PLAIN if name in values},
         "test": settings.model_dump_json(),
         "fit": json.dumps(model.settings),
         **({"warnings": kept} if kept else {}),

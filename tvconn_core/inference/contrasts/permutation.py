@@ -9,6 +9,7 @@ import xarray as xr
 from tvconn_core.arrays import Floats, Ints
 from tvconn_core.errors import InputError, warn
 from tvconn_core.estimators import fit
+from tvconn_core.inference.checks import check_model
 from tvconn_core.inference.contrasts import alpha, trials
 from tvconn_core.inference.contrasts.settings import INDIVIDUAL, Contrast
 from tvconn_core.inference.contrasts.trials import Pair, Runs, Span
@@ -86,8 +87,10 @@ def contrast(
     settings: Contrast,
     estimation: dict[str, Any],
     progress: Progress | None = None,
+    *,
+    checked: bool = False,
 ) -> xr.Dataset:
-    """As `compare`, from records of settings."""
+    """As `compare`, from records of settings. If `checked`, add the first set's model check."""
     if (second is None) == (settings.baseline is None):
         raise InputError("Give either a second condition or a baseline span to compare with.")
     conditions = [trials.pool(runs) for runs in (first, second) if runs is not None]
@@ -115,11 +118,12 @@ def contrast(
     arrays |= {"p_uncorrected": p, "first": observed[0], "second": observed[1]}
     notes = [*model.warnings, *_notes(conditions, tests[0], spans)]
     attrs = recorded(settings, model, notes) | {"trials": pairs[0].trials}
-    return xr.Dataset(
+    result = xr.Dataset(
         {name: (dims, values) for name, values in arrays.items()},
         _coordinates(spans, bands, model),
         attrs | ({} if peak is None else {"alpha_frequency": peak}),
     )
+    return result.merge(tests[0].check(), combine_attrs="drop_conflicts") if checked else result
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,11 @@ class _Test:
         return cls(
             Pair(pair.both.pick(pilot.channels), pair.spans, pair.paired), pilot, settings, bands
         )
+
+    def check(self) -> xr.Dataset:
+        """Check the model of the first set."""
+        rec = with_trials(self.pair.both, self.pair.deal(None)[0])
+        return check_model(rec, refit(rec, self.pilot))
 
     def observed(self) -> Floats:
         """Return [set, interval, band, source, target] for the real sets."""

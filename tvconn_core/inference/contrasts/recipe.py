@@ -10,7 +10,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.estimators import Estimation
 from tvconn_core.inference.contrasts.settings import Contrast
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording.preparation import Preparation, prepare_source
+from tvconn_core.recording.preparation import Preparation, default_preparation, prepare_source
 from tvconn_core.recording.readers import Source
 from tvconn_core.settings import Settings
 
@@ -49,6 +49,27 @@ class ContrastRecipe(Settings):
             raise InputError("Choose the events of the first condition too.")
         return self
 
+    @classmethod
+    def suggested(cls, source: Source) -> Self:
+        """Return a first guess. Of three or more kinds of event, the commonest stands for rest."""
+        preparation = default_preparation(source).changed(span=None)
+        labels = source.events["label"].value_counts().index.tolist()
+        if source.n_trials > 1 or not labels:
+            locked = source.n_trials > 1 and source.tmin < 0 < source.tmin + source.duration
+            against = {"contrast": {"baseline": (source.tmin, 0)}} if locked else {"other_runs": 1}
+            return cls.parse({"prepare": preparation} | against)
+        if len(labels) < 3:
+            preparation = preparation.changed(events=labels[:1], epoch=(-0.5, 1))
+            contrast = {"baseline": (-0.5, 0), "intervals": [(0, 0.5), (0.5, 1)]}
+            return cls.parse({"prepare": preparation, "contrast": contrast})
+        return cls.parse(
+            {
+                "prepare": preparation.changed(events=sorted(labels[1:3]), epoch=(0, 2)),
+                "against": labels[:1],
+                "contrast": {"intervals": [(0, 0.5), (0.5, 1), (1, 1.5), (1.5, 2)]},
+            }
+        )
+
     @property
     def title(self) -> str:
         """The two sides in a few words, such as `T1+T2 against T0`."""
@@ -74,7 +95,8 @@ class ContrastRecipe(Settings):
 
         first, *second = ([prepare_source(*run) for run in side] for side in self.sides(sources))
         report = part(progress, _PREPARATION_SHARE, 1)
-        return contrast(first, next(iter(second), None), self.contrast, self.fit.in_use(), report)
+        other = next(iter(second), None)
+        return contrast(first, other, self.contrast, self.fit.in_use(), report, checked=True)
 
     def _second(self, source: Source) -> Preparation:
         if self.against:

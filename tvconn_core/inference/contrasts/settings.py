@@ -1,12 +1,14 @@
 """What a contrast compares."""
 
+import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field, field_validator
 
-from tvconn_core.errors import InputError
+from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.inference.options import AnyMeasure, Level, Seed
 from tvconn_core.settings import Settings
 
@@ -65,3 +67,18 @@ class Contrast(Settings):
     def _one_or_many(cls, spans: Any) -> Any:
         single = isinstance(spans, tuple | list) and spans and all(map(np.isscalar, spans))
         return [spans] if single else spans
+
+
+def intervals_between(edges: str | None) -> list[tuple[float, float]] | None:
+    """Read edges typed as "0, 0.5, 1" into the intervals between them; None if there are none."""
+    if not edges or not edges.strip():
+        return None
+    with as_input_error(
+        f"The intervals cannot be {edges!r:.60}. Give two or more edges in seconds, rising, with "
+        "a point for decimals, as in 0, 0.5, 1.",
+        ValueError,
+    ):
+        numbers = [float(edge) for edge in re.split(r"[,;\s]+", edges.strip(",; "))]
+        if len(numbers) < 2 or numbers != sorted(set(numbers)):
+            raise ValueError(edges)
+    return list(pairwise(numbers))

@@ -1,0 +1,42 @@
+"""The Compare page: a contrast between conditions, or any two results side by side."""
+
+import dash
+from dash.development.base_component import Component
+
+from .components import ui
+from .components.compare.contrast_form import contrast_form
+from .components.compare.contrast_view import contrast_view
+from .components.compare.two_results import two_results
+from .components.session import desk
+
+dash.register_page(
+    __name__, path="/compare", name="Compare", title="Compare · tvconn", order=5, nav=True
+)
+
+_MOST_EARLIER = 5
+
+
+def layout(id: str = "", like: str = "", recording: str = "", **query: str) -> Component:
+    """Show the contrast of this id, two results if `a` or `view` is given, or else the form."""
+    if id:
+        return contrast_view(desk().result(id))
+    beside = bool(query.keys() & {"a", "b", "view"})
+    modes = [
+        ui.link_button("Contrast of conditions", ui.href("/compare"), quiet=beside),
+        ui.link_button(
+            "Two results side by side", ui.href("/compare", view="two"), quiet=not beside
+        ),
+    ]
+    if beside:
+        lead = "Two fits and their difference. Zoom in one panel, and the others follow."
+        return ui.page("Compare", two_results(query), lead=lead, actions=modes)
+    contrasts = desk().results("compare")
+    template = next((found for found in contrasts if found.id == like), None)
+    links = [ui.link_button(c.name, ui.href(c.url), quiet=True) for c in contrasts[:_MOST_EARLIER]]
+    return ui.page(
+        "Compare",
+        contrast_form(recording, template),
+        ui.card("Earlier contrasts", *links) if links else None,
+        lead="Which links differ between a task and rest, or from a baseline.",
+        actions=modes,
+    )

@@ -1,0 +1,242 @@
+"""Setting up a contrast: the runs, the two conditions, and what to compare."""
+
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.cli.commands.run import parse_bands
+from tvconn_core.errors import InputError
+from tvconn_core.inference.contrasts.recipe import ContrastRecipe
+from tvconn_core.inference.contrasts.settings import INDIVIDUAL, Contrast, intervals_between
+from tvconn_core.inference.options import level_from
+from tvconn_core.measures import MEASURES
+from tvconn_core.recording.preparation import plan
+from tvconn_core.workspace.stored import StoredRecording, StoredResult
+
+from .. import ui
+from ..estimator_form import EstimatorForm
+from ..fields import Fields, given, options, side_by_side
+from ..job_watch import JobWatch
+from ..preparation_form import PreparationForm, event_counts
+from ..session import desk
+
+_AGAINST = {"events": "Other events", "baseline": "A baseline span", "runs": "Other recordings"}
+_BANDS = {"standard": "Standard", INDIVIDUAL: "From the alpha peak", "custom": "Custom"}
+
+
+class Ids(StrEnum):
+    RUNS = "contrast-runs"
+    FIRST = "contrast-first"
+    FORM = "contrast-form"
+    RUN = "contrast-run"
+    FAULT = "contrast-fault"
+
+
+FIELDS = Fields("contrast")
+PREPARATION = PreparationForm("contrast")
+ESTIMATOR = EstimatorForm("contrast")
+WATCH = JobWatch("contrast", follow=True)
+
+
+def contrast_form(recording: str = "", like: StoredResult | None = None) -> Component:
+    """The form: empty, begun on a recording, or filled in like an earlier contrast."""
+    names = _recording_names()
+    if not names:
+        add = ui.link_button("Add recordings", ui.href("/"))
+        return ui.empty("No recording yet", "Add one person's runs, then compare them here.", add)
+    inputs = list(like.record.inputs) if like else [recording]
+    count = len(inputs) - (like.params.other_runs if like else 0)
+    runs, others = ([i for i in part if i in names] for part in (inputs[:count], inputs[count:]))
+    chooser = dmc.MultiSelect(
+        id=Ids.RUNS,
+        label="Recordings",
+        description="One run, or several of one person, whose trials are pooled.",
+        data=options(names),
+        value=runs,
+        searchable=True,
+    )
+    form = _settings(runs[0], like.params if like else None, others) if runs else None
+    first = dcc.Store(Ids.FIRST, data=next(iter(runs), ""))
+    return dmc.Stack([ui.card("Runs", chooser), html.Div(form, id=Ids.FORM), first])
+
+
+def _recording_names() -> dict[str, str]:
+    return {recording.id: recording.name for recording in desk().recordings()}
+
+
+def _settings(first: str, recipe: ContrastRecipe | None, others: list[str]) -> Component:
+    try:
+        recording = desk().recording(first)
+        recipe = recipe or ContrastRecipe.suggested(recording.source())
+    except InputError as error:
+        return ui.error(str(error))
+    sfreq = recipe.prepare.resample or recording.source().sfreq
+    run = [dmc.Button("Run the contrast", id=Ids.RUN), html.Div(id=Ids.FAULT), WATCH.layout()]
+    left = [
+        ui.hint("The epochs cut here are the first condition."),
+        PREPARATION.layout(recording, recipe.prepare),
+    ]
+    right = [
+        ui.hint("They are compared with the second condition, with equal numbers of trials."),
+        _second_condition(recording, recipe, others),
+        _comparison(recipe.contrast),
+        ESTIMATOR.layout(recipe.fit, sfreq),
+        *run,
+        FIELDS.store(),
+    ]
+    return dmc.SimpleGrid([dmc.Stack(left), dmc.Stack(right)], cols={"base": 1, "md": 2})
+
+
+def _choice(name: str, label: str, value: str, choices: dict[str, str], **parts: Any) -> list[Any]:
+    """A choice, and for each option the controls that show only with it."""
+    boxes = [
+        html.Div(control, id=f"contrast-{name}-{key}", hidden=key != value)
+        for key, control in parts.items()
+    ]
+    return [FIELDS.segments(name, label, value, choices), *boxes]
+
+
+def _second_condition(
+    recording: StoredRecording, recipe: ContrastRecipe, others: list[str]
+) -> Component:
+    baseline, labels = recipe.contrast.baseline, event_counts(recording.source())
+    kind = "baseline" if baseline else "runs" if recipe.other_runs else "events"
+    edges = [
+        FIELDS.number(f"baseline_{edge}", f"Baseline {edge} (s)", value)
+        for edge, value in zip(("from", "to"), baseline or (-0.5, 0), strict=True)
+    ]
+    about_runs = "Cut around the same events if they have them, or else into back-to-back epochs."
+    return ui.card(
+        "Second condition",
+        *_choice(
+            "against",
+            "What to compare with",
+            kind,
+            _AGAINST,
+            events=FIELDS.several(
+                "events", "Events to compare with", recipe.against, labels, "Such as rest."
+            ),
+            baseline=side_by_side(*edges),
+            runs=FIELDS.several("runs", "Other recordings", others, _recording_names(), about_runs),
+        ),
+    )
+
+
+def _comparison(contrast: Contrast) -> Component:
+    custom = contrast.bands if isinstance(contrast.bands, dict) else {}
+    kind = "custom" if custom else INDIVIDUAL if contrast.bands == INDIVIDUAL else "standard"
+    typed = ", ".join(f"{name}={low:g}-{high:g}" for name, (low, high) in custom.items())
+    edges = ", ".join(f"{edge:g}" for edge in sorted(set(sum(contrast.intervals or (), ()))))
+    measures = {name: measure.label for name, measure in MEASURES.items()}
+    return ui.card(
+        "What to compare",
+        side_by_side(
+            FIELDS.select("measure", "Measure", contrast.measure, measures),
+            FIELDS.number("level", "False discovery rate (%)", 100 * contrast.level),
+        ),
+        FIELDS.text(
+            "intervals",
+            "Edges of the intervals (s)",
+            edges,
+            "One head is drawn for each interval. Where conditions alternate, start at the onset: "
+            "before it lies the other condition.",
+            placeholder="The whole epoch",
+        ),
+        dmc.Text("Frequency bands", size="sm", fw=500, mb=-8),
+        *_choice(
+            "bands",
+            "Frequency bands",
+            kind,
+            _BANDS,
+            individual=FIELDS.number(
+                "alpha_frequency",
+                "Individual alpha frequency (Hz)",
+                contrast.alpha_frequency,
+                "Theta, alpha, beta and gamma are set around it.",
+                placeholder="Find it in the data",
+            ),
+            custom=FIELDS.text("custom", "Bands (Hz)", typed, "As in mu=8-12, beta."),
+        ),
+        ui.advanced(
+            side_by_side(
+                FIELDS.setting(Contrast, "permutations", contrast.permutations),
+                FIELDS.setting(Contrast, "seed", contrast.seed),
+            )
+        ),
+    )
+
+
+def _read(recording: StoredRecording, values: Any, preparing: Any, fitting: Any) -> ContrastRecipe:
+    preparation, filled = PREPARATION.read(recording, preparing), given(values)
+    against, bands = filled["against"], filled["bands"]
+    contrast = {key: filled[key] for key in ("measure", "permutations", "seed") if key in filled}
+    contrast["level"] = level_from(filled.get("level"))
+    contrast["intervals"] = intervals_between(filled.get("intervals"))
+    if against == "baseline":
+        contrast["baseline"] = (filled.get("baseline_from"), filled.get("baseline_to"))
+    if bands == INDIVIDUAL:
+        contrast |= {"bands": INDIVIDUAL, "alpha_frequency": filled.get("alpha_frequency")}
+    elif bands == "custom":
+        sfreq = plan(recording.source(), preparation).sfreq
+        contrast["bands"] = parse_bands(filled.get("custom", ""), sfreq)
+    return ContrastRecipe.parse(
+        {
+            "prepare": preparation,
+            "against": filled.get("events", ()) if against == "events" else (),
+            "other_runs": len(filled.get("runs", ())) if against == "runs" else 0,
+            "fit": ESTIMATOR.read(fitting),
+            "contrast": contrast,
+        }
+    )
+
+
+@callback(
+    Output(Ids.FORM, "children"),
+    Output(Ids.FIRST, "data"),
+    Input(Ids.RUNS, "value"),
+    State(Ids.FIRST, "data"),
+    prevent_initial_call=True,
+)
+def _follow_first_run(runs: list[str], shown: str) -> tuple[Any, Any]:
+    """Adding a run keeps what has been typed."""
+    first = next(iter(runs or ()), "")
+    if first == shown:
+        return no_update, no_update
+    return _settings(first, None, []) if first else None, first
+
+
+@callback(
+    Output(WATCH.job, "data"),
+    Output(Ids.FAULT, "children"),
+    Input(Ids.RUN, "n_clicks"),
+    State(Ids.RUNS, "value"),
+    State(FIELDS.values, "data"),
+    State(PREPARATION.values, "data"),
+    State(ESTIMATOR.values, "data"),
+    prevent_initial_call=True,
+)
+def _run(
+    clicks: int, runs: list[str], values: Any, preparing: Any, fitting: Any
+) -> tuple[Any, Any]:
+    if not clicks or not runs:
+        return no_update, no_update
+    try:
+        first = desk().recording(runs[0])
+        recipe = _read(first, values, preparing, fitting)
+        others = values["runs"] if recipe.other_runs else []
+        more = f" and {len(runs) - 1} more" * (len(runs) > 1)
+        name = f"{recipe.title}, {first.name}{more}"[:120]
+        return desk().submit("compare", [*runs, *others], recipe, name=name).id, None
+    except InputError as error:
+        return no_update, ui.error(str(error))
+
+
+for _name, _keys in (("against", list(_AGAINST)), ("bands", [INDIVIDUAL, "custom"])):
+    clientside_callback(
+        f"(chosen) => {_keys}.map((key) => key !== chosen)",
+        [Output(f"contrast-{_name}-{key}", "hidden") for key in _keys],
+        Input(FIELDS.id(_name), "value"),
+    )

@@ -1,0 +1,18 @@
+"""Tables of findings."""
+
+import pandas as pd
+from dash.development.base_component import Component
+
+from . import ui
+
+_MOST_ROWS = 2000
+_ROWS_IN_VIEW = 11
+
+
+def frame_table(frame: pd.DataFrame) -> Component:
+    """A sortable table of a frame's first rows, which scrolls if they are many."""
+    rows = frame.head(_MOST_ROWS).astype(object).where(frame.notna(), None)
+    headers = {"wrapHeaderText": True, "autoHeaderHeight": True}
+    columns = [{"field": name, "headerName": name} | headers for name in frame.columns]
+    height = 440 if len(frame) > _ROWS_IN_VIEW else None
+    return ui.table(rows.to_dict("records"), columns, height=height)

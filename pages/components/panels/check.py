@@ -1,0 +1,17 @@
+"""The model check: its verdict on top of the page, and its points in a tab."""
+
+from dash.development.base_component import Component
+
+from ..result import controls
+from ..result.panel import Panel, Shown, sets_view
+from ..verdict import check_cards, verdict_banner
+
+
+def _banner(shown: Shown) -> Component:
+    why = controls.button("See why", sets_view(tab="check"), "Each check, with its plot and remedy")
+    return verdict_banner(shown.result.dataset(), why)
+
+
+PANEL = Panel(
+    "check", "Model check", 40, lambda shown: check_cards(shown.result.dataset()), banner=_banner
+)

@@ -1,0 +1,153 @@
+"""The order of the channels: set it, infer it, and see which links depend on it."""
+
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, ctx, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.figures.maps import matrix_figure
+from tvconn_core.figures.statistics import sensitivity_figure
+from tvconn_core.inference.ordering import ROBUST_SHARE, order_sensitivity
+from tvconn_core.inference.summaries import sensitivity_table
+from tvconn_core.measures import MEASURES
+from tvconn_core.workspace.stored import StoredResult
+
+from .. import ui
+from ..fields import options
+from ..frames import frame_table
+from ..job_watch import JobWatch
+from ..result import controls
+from ..result.ids import Ids as Result
+from ..result.panel import Panel, Shown, change_view, sets_view
+from ..result.slots import Slot
+from ..session import desk
+
+
+class Ids(StrEnum):
+    LIST = "order-list"
+    RESIDUALS = "order-residuals"
+    LATENCY = "order-latency"
+    SUGGESTED = "order-suggested"
+
+
+WATCH = JobWatch("order")
+
+
+def _draw(shown: Shown) -> Component:
+    names, signals = shown.model.channels, shown.signals
+    pills = dmc.MultiSelect(
+        id=Ids.LIST,
+        value=names,
+        data=options(names),
+        withPillsReorder=True,
+        label="Earliest cause first",
+        description="Drag a channel, or focus it and press Alt with ← or →. Its × sends it last.",
+    )
+    no_trials = signals is None or len(signals.data) < 2
+    buttons = [
+        dmc.Button("Infer from the residuals", id=Ids.RESIDUALS, variant="default"),
+        dmc.Button(
+            "Take from evoked latencies", id=Ids.LATENCY, variant="default", disabled=no_trials
+        ),
+        controls.button("Back to the fitted order", sets_view(order=[]), "Undo any change"),
+    ]
+    setting = ui.card(
+        "Channel order",
+        ui.hint(
+            "Within one sample, a channel may drive only those after it. LPDC and EPDC depend on "
+            "this order; no new fit is needed. Residuals reveal it only if they are not Gaussian, "
+            "and latencies need epochs."
+        ),
+        pills,
+        dmc.Group(buttons, gap="xs"),
+        WATCH.layout(),
+        dmc.Stack(_suggestions(shown.result.id), id=Ids.SUGGESTED, gap="xs"),
+    )
+    return dmc.Stack([setting, SENSITIVITY.content(shown, "order", height=400)])
+
+
+def _suggestions(fit: str) -> list[Component]:
+    return [_suggestion(found) for found in desk().results("order", parent=fit)]
+
+
+def _suggestion(found: StoredResult) -> Component:
+    result = found.dataset()
+    names = result["channel"].values.tolist()
+    use = controls.button("Use this order", sets_view(order=names), "Applies it to this view")
+    text = dmc.Text(f"Order {found.record.summary}: {', '.join(names)}", size="sm")
+    return dmc.Stack(
+        [dmc.Group([text, use], gap="xs"), ui.warnings(result.attrs["warnings"])], gap=4
+    )
+
+
+def _sensitivity(shown: Shown) -> Component:
+    measure = str(shown.view.measure) if shown.explorer.measure.order_dependent else "lpdc"
+    band, view = shown.explorer.band, shown.view
+    found = shown.result.cached(
+        ("sensitivity", measure, band, view.order, view.left_out),
+        lambda: order_sensitivity(shown.model.select(*shown.explorer.steady), band, measure),
+    )
+    label = MEASURES[measure].label
+    lowest = matrix_figure(found["lowest"], f"Lowest {label} in any order")
+    figures = [
+        ui.graph("Each link's range over channel orders", sensitivity_figure(found), height=500),
+        ui.graph("What each link keeps in every order", lowest, height=500),
+    ]
+    return ui.card(
+        f"How much {label} changes with the order, {band[0]:g}–{band[1]:g} Hz",
+        ui.hint(
+            f"Tried in {found.attrs['orders']} orders: this one, random ones, and their reverses. "
+            f"A link is robust if it always keeps {ROBUST_SHARE:.0%} of its greatest strength. The "
+            "matrix shows the least that each link ever has. Robust does not mean significant."
+        ),
+        dmc.SimpleGrid(figures, cols={"base": 1, "md": 2}),
+        ui.advanced(frame_table(sensitivity_table(found)), label="All links"),
+    )
+
+
+@callback(
+    Output(Ids.LIST, "value"),
+    Input(Ids.LIST, "value"),
+    Input(Result.VIEW, "data"),
+    State(Result.START, "data"),
+)
+def _keep_in_step(dragged: list[str], view: dict[str, Any], start: dict[str, Any]) -> Any:
+    """The list follows the view, and the view follows a drag."""
+    fitted = desk().result(start["result"]).model().channels
+    current = view.get("order") or fitted
+    if list(ctx.triggered_prop_ids) != [f"{Ids.LIST}.value"]:
+        return no_update if current == dragged else current
+    whole = [*dragged, *(name for name in current if name not in dragged)]
+    if whole != current:
+        change_view(order=[] if whole == fitted else whole)
+    return no_update if whole == dragged else whole
+
+
+@callback(
+    Output(WATCH.job, "data"),
+    Input(Ids.RESIDUALS, "n_clicks"),
+    Input(Ids.LATENCY, "n_clicks"),
+    State(Result.START, "data"),
+    prevent_initial_call=True,
+)
+def _search(residuals: int, latency: int, start: dict[str, Any]) -> Any:
+    if not (residuals or latency):
+        return no_update
+    method = "latency" if ctx.triggered_id == Ids.LATENCY else "residuals"
+    return desk().submit("order", [start["result"]], {"method": method}).id
+
+
+@callback(
+    Output(Ids.SUGGESTED, "children"),
+    Input(WATCH.done, "data"),
+    State(Result.START, "data"),
+    prevent_initial_call=True,
+)
+def _list_suggestions(done: Any, start: dict[str, Any]) -> list[Component]:
+    return _suggestions(start["result"])
+
+
+SENSITIVITY = Slot("sensitivity", _sensitivity, ("measure", "band", "order", "left_out"))
+PANEL = Panel("order", "Channel order", 60, _draw)

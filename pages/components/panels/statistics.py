@@ -1,0 +1,201 @@
+"""Testing a fit's links: the form, the job, and what the test found."""
+
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+import xarray as xr
+from dash import Input, Output, State, callback, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.figures.statistics import interval_figure, share_figure
+from tvconn_core.figures.view import View
+from tvconn_core.inference import summaries
+from tvconn_core.inference.links.limits import FEWEST_TRIALS
+from tvconn_core.inference.links.settings import CORRECTIONS, NULLS, Significance
+from tvconn_core.inference.options import level_from
+from tvconn_core.workspace.stored import StoredResult
+
+from .. import ui
+from ..export_menu import export_menu
+from ..fields import Fields, given, side_by_side
+from ..frames import frame_table
+from ..job_watch import JobWatch
+from ..result import controls
+from ..result.ids import Ids as Result
+from ..result.panel import Panel, Shown, change_view, sets_view
+from ..result.slots import Slot
+from ..session import desk
+
+# A test on a page keeps to about this many cells, by testing fewer of the grid's frequencies.
+_CELLS = 12_000_000
+_FEWEST_FREQS = 8
+
+
+class Ids(StrEnum):
+    RUN = "statistics-run"
+    FAULT = "statistics-fault"
+
+
+FIELDS = Fields("statistics")
+WATCH = JobWatch("statistics")
+
+
+def _draw(shown: Shown) -> Component:
+    running = (job for job in desk().jobs() if job.active and job.kind == "significance")
+    job = next((job.id for job in running if shown.result.id in job.inputs), None)
+    content = [WATCH.layout(job), FINDINGS.content(shown, "statistics", now=True)]
+    return ui.with_sidebar([_form(shown)], content)
+
+
+def _form(shown: Shown) -> Component:
+    usual, signals = Significance(), shown.signals
+    trials = signals is not None and len(signals.data) >= FEWEST_TRIALS
+    barred = {"asymptotic": shown.model.settings.get("estimator") != "window", "trials": not trials}
+    radios = [
+        dmc.Radio(
+            label=null.label,
+            value=name,
+            description=f"{null.summary} Measured: {null.error_rate}.",
+            disabled=barred.get(name, False),
+        )
+        for name, null in NULLS.items()
+    ]
+    nulls = dmc.RadioGroup(
+        dmc.Stack([radios[0], ui.advanced(*radios[1:], label="Other nulls")], gap="xs", mt=4),
+        id=FIELDS.id("null"),
+        value=usual.null,
+        label="What chance looks like (the null)",
+    )
+    of_trials = [
+        FIELDS.switch("intervals", "95% intervals", False, "Resamples the trials; one fit each."),
+        FIELDS.setting(Significance, "subtract_evoked", False, "Subtract the evoked response"),
+    ]
+    return ui.card(
+        "Test the links",
+        nulls,
+        FIELDS.select("correction", "Correction for many tests", usual.correction, CORRECTIONS),
+        FIELDS.number("level", "Accepted error rate (%)", 100 * usual.level),
+        FIELDS.switch(
+            "reversal", "Time-reversal check", False, "Shows which links mixing could explain."
+        ),
+        *(of_trials if trials else ()),
+        ui.advanced(
+            side_by_side(
+                FIELDS.number("surrogates", "Surrogates", usual.surrogates, allowDecimal=False),
+                FIELDS.number("seed", "Seed", usual.seed, allowDecimal=False),
+            ),
+            ui.hint("More surrogates give finer p-values. The same seed repeats the result."),
+        ),
+        dmc.Button("Run the test", id=Ids.RUN),
+        html.Div(id=Ids.FAULT),
+        FIELDS.store(),
+    )
+
+
+def _findings(shown: Shown) -> Any:
+    test = next((t for t in shown.tests if t.id == shown.view.mask), next(iter(shown.tests), None))
+    if test is None:
+        return ui.empty(
+            f"{shown.explorer.measure.label} has not been tested",
+            "Any estimator paints a colourful grid on pure noise. Run the test to see which links "
+            "exceed chance; the grid and the graph can then hide the rest.",
+        )
+    result, band = test.dataset(), shown.explorer.band
+    summary = test.cached(("summary", band), lambda: summaries.link_summary(result, band))
+    show = controls.button(
+        "Show only these in the grid and graph",
+        sets_view(mask=test.id, tab="links"),
+        "Hides what is not significant",
+    )
+    table = summaries.link_table(summary, result.attrs["measure"])
+    matrix = ui.graph(
+        "The share of each link that is significant", share_figure(summary), height=460
+    )
+    own_notes = [n for n in result.attrs.get("warnings", ()) if n not in shown.model.warnings]
+    return dmc.Stack(
+        [
+            ui.card(
+                "What the test found",
+                dmc.Text(test.cached("headline", lambda: summaries.significance_headline(result))),
+                dmc.Group([ui.hint(f"Test: {test.params.describe()}."), show], gap="xs"),
+                ui.warnings(own_notes),
+                actions=export_menu(test.id),
+            ),
+            ui.card(
+                f"Each link, over all times and {band[0]:g}–{band[1]:g} Hz",
+                dmc.SimpleGrid([matrix, frame_table(table)], cols={"base": 1, "lg": 2}),
+                _reversal_note(result),
+            ),
+            _interval(shown, test, summary),
+        ]
+    )
+
+
+def _reversal_note(result: xr.Dataset) -> Component | None:
+    if "survives_reversal" not in result:
+        return None
+    return ui.hint(
+        "A true influence turns round when time is reversed; mixing, such as volume conduction, "
+        "does not. A link that fails could be mixing, or the weaker half of a two-way link."
+    )
+
+
+def _interval(shown: Shown, test: StoredResult, summary: xr.Dataset) -> Component | None:
+    if not test.params.confidence:
+        return None
+    source, target = shown.view.link or summaries.strongest_link(summary)
+    figure = interval_figure(test.dataset(), source, target)
+    return ui.card(
+        f"{test.params.confidence:.0%} interval over trials",
+        ui.graph("One link with its bootstrap interval", figure, height=320),
+        ui.hint(
+            "This is the link that is enlarged under Links, or else the strongest. A magnitude is "
+            "never negative, so an interval above zero does not by itself show a link."
+        ),
+    )
+
+
+def _settings(shown: Shown, values: dict[str, Any]) -> dict[str, Any]:
+    model, view = shown.model, shown.view
+    freqs = Shown.of(desk(), shown.result, view.changed(freqs=None)).explorer.freqs
+    most = max(_CELLS // (len(model.times) * len(model.channels) ** 2), _FEWEST_FREQS)
+    settings = given(values) | {"measure": view.measure, "left_out": view.left_out}
+    settings["freqs"] = freqs[:: -(-len(freqs) // most)].tolist()
+    settings["order"] = view.order if shown.explorer.measure.order_dependent else ()
+    settings["confidence"] = 0.95 if settings.pop("intervals", False) else None
+    return settings | {"level": level_from(values.get("level"))}
+
+
+@callback(
+    Output(WATCH.job, "data"),
+    Output(Ids.FAULT, "children"),
+    Input(Ids.RUN, "n_clicks"),
+    State(FIELDS.values, "data"),
+    State(Result.START, "data"),
+    State(Result.VIEW, "data"),
+    prevent_initial_call=True,
+)
+def _run(clicks: int, values: dict[str, Any], start: dict[str, Any], view: Any) -> tuple[Any, Any]:
+    if not clicks:
+        return no_update, no_update
+    try:
+        shown = Shown.of(desk(), desk().result(start["result"]), View.parse(view))
+        settings = _settings(shown, values or {})
+        job = desk().submit(
+            "significance", [shown.result.id], settings, view={"measure": shown.view.measure}
+        )
+    except InputError as error:
+        return no_update, ui.error(str(error))
+    return job.id, None
+
+
+@callback(Input(WATCH.done, "data"), prevent_initial_call=True)
+def _show(done: dict[str, str] | None) -> None:
+    if done:
+        change_view(mask=done["result"])
+
+
+FINDINGS = Slot("findings", _findings, ("measure", "order", "mask", "band", "link"))
+PANEL = Panel("statistics", "Statistics", 50, _draw)

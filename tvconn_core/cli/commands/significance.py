@@ -1,0 +1,49 @@
+"""`tvconn significance`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tvconn_core.cli.commands._testing import check_target, deliver, described
+from tvconn_core.cli.commands.run import parse_freqs
+from tvconn_core.cli.console import progress_bar
+from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.inference import summaries
+from tvconn_core.inference.links.settings import NULLS, Significance
+
+_NULLS = "; ".join(f"{name} ({null.error_rate})" for name, null in NULLS.items())
+
+
+@recipe_options()
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    output: Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")],
+    flags: RecipeFlags,
+    measure: Annotated[str, described(Significance, "measure")] = "gpdc",
+    freqs: Annotated[str | None, Option(help="Frequencies in Hz, as 8,10,12 or 1:40.")] = None,
+    null: Annotated[str, Option(help=f"The null: {_NULLS}.")] = "wild",
+    surrogates: Annotated[int, described(Significance, "surrogates")] = 199,
+    level: Annotated[float, described(Significance, "level")] = 0.01,
+    correction: Annotated[str, described(Significance, "correction")] = "pointwise",
+    seed: Annotated[int, described(Significance, "seed")] = 0,
+    confidence: Annotated[float | None, described(Significance, "confidence")] = None,
+    reversal: Annotated[bool, described(Significance, "reversal", "--reversal")] = False,
+) -> None:
+    """Test every link at every time and frequency, and write value, p and significant."""
+    from tvconn_core.inference.links.testing import run_test
+
+    check_target(output, file)
+    settings = Significance.parse(
+        {
+            "measure": measure, "freqs": parse_freqs(freqs), "null": null, "surrogates": surrogates,
+            "level": level, "correction": correction, "seed": seed, "confidence": confidence,
+            "reversal": reversal,
+        }
+    )  # fmt: skip
+    rec, recipe = flags.prepared(file)
+    with progress_bar("Testing") as progress:
+        result = run_test(rec, recipe.fit, settings, progress)
+    headline = f"Test: {settings.describe()}.\n{summaries.significance_headline(result)}"
+    table = summaries.link_table(summaries.link_summary(result), settings.measure)
+    deliver(result.assign_attrs(recipe=recipe.model_dump_json()), output, headline, table)

@@ -1,0 +1,39 @@
+"""Suggest an order for the channels of a fit."""
+
+from typing import Literal
+
+import xarray as xr
+from pydantic import Field
+
+from tvconn_core.inference.ordering import METHODS, suggest_order
+from tvconn_core.settings import Settings
+from tvconn_core.workspace.tasks import Task
+from tvconn_core.workspace.work import Work
+
+
+class OrderSearch(Settings):
+    """Where the order is to come from."""
+
+    method: Literal["residuals", "latency"] = Field(
+        "residuals", description="'residuals' (non-Gaussian residuals) or 'latency'."
+    )
+
+
+def _run(work: Work[OrderSearch]) -> xr.Dataset:
+    fit, method = work.result, work.params.method
+    preparation, model = fit.recipe.prepare, fit.model()
+    if method == "latency":
+        preparation = preparation.changed(subtract_evoked=False)
+    rec = fit.recording.prepared(preparation, fit.recipe.read).pick(model.channels)
+    names, notes = suggest_order(rec, method, progress=work.progress, order=model.order)
+    places = xr.DataArray(range(1, len(names) + 1), {"channel": names})
+    return xr.Dataset({"place": places}, attrs={"warnings": notes})
+
+
+TASK = Task(
+    label="Channel order",
+    params=OrderSearch,
+    run=_run,
+    url="/result?id={input}&tab=order",
+    summary=lambda search: f"from {METHODS[search.method]}",
+)
