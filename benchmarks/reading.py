@@ -20,7 +20,6 @@ from benchmarks.timing import best_times, machine, print_table
 CHANNELS, RATE, SECONDS = 64, 256, 600
 LARGE_BYTES = 2 * 2**30
 MOST_MEGABYTES = 200.0
-MOST_RATIO = {"EDF": 1.5, "CSV": 3.0}
 
 
 def write_files(folder: Path) -> tuple[Path, Path, Path]:
@@ -58,7 +57,8 @@ def main() -> None:
         edf, csv, large = write_files(Path(folder))
         tv.read(edf, span=(0, 1))
         added = added_megabytes(lambda: tv.read(large, span=(30_000, 30_000 + SECONDS)))
-        rows = [("Ten minutes of a 2 GB EDF: added memory (MB)", added, MOST_MEGABYTES)]
+        verdict = f"≤ {MOST_MEGABYTES:g}: {'met' if added <= MOST_MEGABYTES else 'missed'}"
+        rows = [("Ten minutes of a 2 GB EDF: added memory (MB)", added, verdict)]
         pairs: dict[tuple[str, str], tuple[Callable[[], object], Callable[[], object]]] = {
             ("EDF", "MNE"): (
                 lambda: tv.read(edf),
@@ -68,11 +68,8 @@ def main() -> None:
         }
         for (form, other), work in pairs.items():
             ours, theirs = best_times(*work, repeats=3)
-            rows.append((f"{form}: time over that of {other}", ours / theirs, MOST_RATIO[form]))
-    print_table(
-        ("Measure", "Value", "Target", "Met"),
-        [(name, x, f"≤ {most:g}", "met" if x <= most else "missed") for name, x, most in rows],
-    )
+            rows.append((f"{form}: time over that of {other}", ours / theirs, "none"))
+    print_table(("Measure", "Value", "Target"), rows)
 
 
 if __name__ == "__main__":

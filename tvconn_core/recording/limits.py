@@ -12,6 +12,9 @@ MAX_ARCHIVE_ENTRIES = 2000
 # Samples of all channels and trials in one Recording, at 8 bytes each.
 MAX_LOADED_VALUES = 2**29
 
+# A table's values stay on disk, but its times and markers do not.
+MAX_TABLE_ROWS = 10_000_000
+
 # A pause is kept as missing samples, so a clock that jumps by years must not be believed.
 MAX_PAUSE_DAYS = 7
 
@@ -38,6 +41,15 @@ def check_channels(count: int, name: str) -> None:
         raise InputError(
             f"{name} has {count:,} channels, and the limit is {MAX_CHANNELS:,}. Check that "
             "channels and samples are not the wrong way round, or save fewer channels."
+        )
+
+
+def check_rows(count: int, name: str) -> None:
+    """Refuse a table that is too long."""
+    if count > MAX_TABLE_ROWS:
+        raise InputError(
+            f"{name} has more than {MAX_TABLE_ROWS:,} rows, which is the limit for a table. Save a "
+            "part of it, or save it as EDF."
         )
 
 

@@ -1,7 +1,7 @@
 """The immutable recording that readers, simulations and preparation all produce."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Recording:
         trials, count, samples = self.data.shape
         self.sfreq, self.tmin = _checked_clock(sfreq, tmin)
         self._channels = _checked_names(channels, count)
-        self._events = _checked_events(events)
+        self._events = _no_events() if events is None else _checked_events(events)
         self.positions: Floats = _shaped("positions", positions, np.nan, (count, 3), float)
         self.kinds = tuple(
             one_of("channel kind", kind, KINDS)
@@ -240,14 +240,20 @@ def _shaped(
         return frozen(np.broadcast_to(array, shape).copy())
 
 
-def _checked_events(events: pd.DataFrame | None) -> pd.DataFrame:
+@cache
+def _no_events() -> pd.DataFrame:
+    """Shared, because building a table costs more than the rest of a small recording."""
+    return _checked_events(pd.DataFrame({"onset": [], "label": []}))
+
+
+def _checked_events(events: pd.DataFrame) -> pd.DataFrame:
     with as_input_error(
         "events must be a table with the columns onset (s) and label, and optionally duration (s).",
         KeyError,
         TypeError,
         ValueError,
     ):
-        table = pd.DataFrame({"onset": [], "label": []} if events is None else events)
+        table = pd.DataFrame(events)
         table = table.assign(
             onset=table["onset"].astype(float),
             duration=table.get("duration", 0.0),

@@ -93,6 +93,18 @@ def test_times_rounded_to_milliseconds(table, rate):
     assert recording.data.shape == (1, 3, 1000)
 
 
+def test_a_few_lost_or_repeated_rows_do_not_bend_the_rate(table):
+    rounded = table(TIMED.assign(time=np.round(np.arange(1000) / 512, 3)).drop([300, 301]))
+    assert (rounded.sfreq, np.flatnonzero(rounded.gaps).tolist()) == (512, [300, 301])
+    repeated = table(pd.concat([TIMED[:500], TIMED[499:]]))
+    assert (repeated.sfreq, np.flatnonzero(repeated.gaps).tolist()) == (250, [500])
+
+
+def test_a_rate_that_contradicts_the_times_is_pointed_out(table):
+    assert "128 Hz" in w.said(table(CLEAN, sfreq=128))
+    assert "rate of 250 Hz" in w.said(table(CLEAN.replace("time", "time_s"), sfreq=128))
+
+
 def test_a_unitless_time_is_explained_or_asked_about(table):
     assert "read as milliseconds" in w.said(table(TIMED.assign(time=TIMES * 1000)))
     counted = TIMED.assign(time=range(1000))
@@ -128,6 +140,8 @@ def test_units_in_a_row_or_in_the_names(table):
 def test_names_that_are_numbers_or_markup(table):
     numbered = pd.DataFrame(w.MICROVOLTS.T)
     np.testing.assert_array_equal(table(numbered, sfreq=250).data[0], w.MICROVOLTS)
+    assert table(CLEAN.replace("Fp1,Cz,O2", "101,105,107")).channels == ["101", "105", "107"]
+    assert "Duplicate" in w.said(table(CLEAN.replace("O2", "Cz")))
     names = ["<b>x</b>", "=1+1", "@a"]
     assert table(SIGNALS.set_axis(names, axis=1), sfreq=250).channels == names
 

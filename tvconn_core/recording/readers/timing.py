@@ -14,7 +14,7 @@ _SPREADSHEET_DAYS = (36_000, 73_000)
 
 
 class Timing(NamedTuple):
-    """A rate, with `missing[i]` samples absent before stamp `stored[i]`."""
+    """A rate, with `missing[i]` samples absent (or, below 0, repeated) before `stored[i]`."""
 
     sfreq: float
     stored: list[int]
@@ -77,7 +77,7 @@ def timing_of(seconds: Floats, what: str) -> Timing:
     jumps = _jumps(seconds, steps)
     period, offsets, _ = _fit(seconds, jumps)
     # A late packet is caught up with; only a real pause shifts all that follows.
-    lasting = np.diff(offsets) > 0.5 * np.maximum(steps[jumps - 1] - period, period)
+    lasting = np.abs(np.diff(offsets)) > 0.5 * np.maximum(steps[jumps - 1] - period, period)
     jumps = jumps[lasting]
     period, offsets, wander = _fit(seconds, jumps)
     longest = np.diff([0, *jumps, len(seconds)]).max()
@@ -87,21 +87,23 @@ def timing_of(seconds: Floats, what: str) -> Timing:
 
 
 def _jumps(seconds: Floats, steps: Floats) -> Ints:
-    """Return the stamps that come suspiciously long after the one before."""
+    """Return the stamps that come suspiciously late, or early, after the one before."""
     rising = steps[steps > 0]
     usual = float(np.median(rising))
     jumps = np.flatnonzero(steps > 1.5 * usual) + 1
-    if np.count_nonzero(steps < 0.6 * usual) > min(max(len(jumps) / 5, 2), len(steps) / 100):
+    early = np.flatnonzero(steps < 0.6 * usual) + 1
+    if len(early) > min(max(len(jumps) / 5, 2), len(steps) / 100):
         # Long steps are normal where there are short ones, as with packets or coarse rounding.
         size = int(np.clip(len(rising) // 10, 1, 256))
         longest = rising[: len(rising) // size * size].reshape(-1, size).max(axis=1)
-        return np.flatnonzero(steps > 3 * np.median(longest)) + 1
+        normal = np.median(longest)
+        return np.flatnonzero(steps > normal * (1.6 if normal < 1.3 * usual else 3)) + 1
     if len(jumps) > max(len(steps) / 100, 3):
         # Steps of 1, 1, 1, 2 ms are a rounded 800 Hz, if they keep to one straight line.
         line = np.linspace(0, seconds[-1], len(seconds))
         if np.ptp(seconds - line) < 1.5 * usual:
             return jumps[:0]
-    return jumps
+    return np.union1d(jumps, early)
 
 
 def _fit(seconds: Floats, jumps: Ints) -> tuple[float, Floats, float]:

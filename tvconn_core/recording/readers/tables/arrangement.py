@@ -55,9 +55,9 @@ def arrange(
     elif timing:
         result.pauses = dict(zip(timing.stored, timing.missing, strict=True))
     if len(trials) == 1:
-        lost = _lost_by_index(body, roles, samples)
-        empty = {} if timing or lost else _empty_rows(body, options, result)
-        result.pauses = lost | empty | result.pauses
+        counted = timing is not None or roles.index is not None
+        empty = {} if counted else _empty_rows(body, options, result)
+        result.pauses = _lost_by_index(body, roles, samples) | empty | result.pauses
     return result
 
 
@@ -91,7 +91,10 @@ def _seconds(
         scale, warning = seconds_per(stamps, options, what)
         result.warnings += [warning] if warning else []
     if scale is None:
-        result.understood.append(f"{what} was not used, as it does not fit the sampling rate.")
+        counts = typical_step(stamps) == 1
+        (result.understood if counts else result.warnings).append(
+            f"{what} was not used: in no unit does it fit the sampling rate, {options.sfreq:g} Hz."
+        )
         return None
     unit = {length: unit for unit, length in SECONDS_PER.items()}.get(scale, "days")
     result.understood.append(

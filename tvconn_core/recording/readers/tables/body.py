@@ -16,6 +16,7 @@ import pandas as pd
 
 from tvconn_core.arrays import Bools, Floats
 from tvconn_core.errors import InputError
+from tvconn_core.recording.limits import check_rows
 from tvconn_core.recording.readers.stored_array import FileArray, Scratch, Sliceable
 from tvconn_core.recording.readers.tables import cells
 from tvconn_core.recording.readers.tables.layout import Layout
@@ -127,6 +128,7 @@ class _Parser:
         if kept.any():
             self.count += int(kept.sum())
             self.last_line = chunk[np.flatnonzero(kept)[-1]][0]
+            check_rows(self.count, self.name)
         return values[kept]
 
     def _fits(self, number: int, line: str) -> bool:

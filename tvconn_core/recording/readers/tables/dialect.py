@@ -55,7 +55,7 @@ def find_decimal(rows: list[list[str]], separator: str, name: str) -> str:
 def no_numbers(name: str) -> InputError:
     """Return the error for text that holds no samples."""
     return InputError(
-        f"{name} holds no rows of numbers, so no samples. Save a table with one column a channel "
+        f"{name} holds no rows of numbers, or only one. Save a table with one column a channel "
         "and one row a sample."
     )
 

@@ -182,7 +182,9 @@ def _is_spoilt_sample(row: Row, numeric: list[int], *, below_names: bool) -> boo
 
 
 def _counts_up(rows: list[Row]) -> bool:
-    """Tell whether the first row is a header of numbers: 0, 1, 2, or time, 1, 2."""
+    """Tell whether the first row is a header of numbers: 0, 1, 2, or time, 101, 105."""
+    if re.match(r"time|sample|index", rows[0][0], re.IGNORECASE) and len(rows) > len(rows[0]):
+        return True
     cells = [cell for cell in rows[0] if type_of(cell) == "number"]
     if len(cells) < 2 or cells not in ([str(i + k) for i in range(len(cells))] for k in (0, 1)):
         return False

@@ -39,8 +39,9 @@ _UNIT_IN_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]\s*(?:in )?([^()\[\]]+)[)\]]|[_ /
 
 @dataclass
 class Roles:
-    """Column indices by role. `names` and `units` are those of all columns."""
+    """Column indices by role. Every column has a label as written, a unique name and a unit."""
 
+    labels: list[str]
     names: list[str]
     units: list[str]
     signals: list[int] = field(default_factory=list)
@@ -55,9 +56,10 @@ class Roles:
 def roles_by_name(layout: Layout, options: ReadOptions) -> Roles:
     """Settle the roles that decide how a column is parsed, from the options and the names."""
     parts = [_name_and_unit(name) for name in layout.names]
-    names = unique_labels([name or f"column {i}" for i, (name, _) in enumerate(parts, 1)])
-    roles = Roles(names, [unit or own for unit, (_, own) in zip(layout.units, parts, strict=True)])
-    said = [role_of(name) for name, _ in parts]
+    labels = [label for label, _ in parts]
+    names = unique_labels([label or f"column {i}" for i, label in enumerate(labels, 1)])
+    units = [unit or own for unit, (_, own) in zip(layout.units, parts, strict=True)]
+    roles, said = Roles(labels, names, units), [role_of(label) for label in labels]
 
     def given(option: str, name: str) -> int:
         if name in layout.names:

@@ -50,7 +50,7 @@ def open_file(path: Path, options: ReadOptions, name: str = "") -> Source:
     roles = roles_by_name(layout, options)
     as_text = {*roles.markers, *roles.ignored, *([] if roles.trial is None else [roles.trial])}
     body = read_body(path, name, layout, as_text)
-    if body.values.shape[0] == 0:
+    if body.values.shape[0] < 2:
         raise no_numbers(name)
     settle_roles(roles, layout, body, options, name)
     apply_device(roles, layout, body)
@@ -62,7 +62,7 @@ def open_file(path: Path, options: ReadOptions, name: str = "") -> Source:
     arrangement = arrange(body, roles, stated_rate(written), options, name)
     source = Source(
         _fetch(body, arrangement.rows, roles.signals),
-        [roles.names[i] if layout.names[i] else "" for i in roles.signals],
+        [roles.labels[i] for i in roles.signals],
         arrangement.sfreq,
         n_samples=arrangement.rows.shape[1],
         n_trials=arrangement.rows.shape[0],
@@ -119,6 +119,8 @@ def _kinds(body: Body, roles: Roles) -> tuple[str, ...]:
 
 def _events(body: Body, roles: Roles, arrangement: Arrangement) -> pd.DataFrame:
     """Return an event for each run of one label in a marker column. Zero is no label."""
+    if not roles.markers:
+        return event_table()
     trial_of, sample_of = np.full((2, body.values.shape[0]), np.nan)
     trials, samples = np.nonzero(arrangement.rows >= 0)
     rows = arrangement.rows[trials, samples]
