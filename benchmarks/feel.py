@@ -39,7 +39,8 @@ SCRUB = """async frames => {
 }"""
 # From the change until the named figures are new, nothing else waits, and the screen has shown it.
 REDRAW = f"""async ([change, names]) => {{
-    const meta = name => document.querySelector(`[data-figure=${{name}}] .js-plotly-plot`).layout.meta;
+    const meta = name =>
+        document.querySelector(`[data-figure=${{name}}] .js-plotly-plot`).layout.meta;
     const before = names.map(meta), start = performance.now();
     tvconn.view.change(change);
     do await new Promise(requestAnimationFrame);

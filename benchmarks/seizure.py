@@ -14,6 +14,7 @@ from benchmarks.timing import print_table
 from tvconn_core.errors import DataWarning
 from tvconn_core.figures.explorer import Explorer, settled
 from tvconn_core.figures.view import View
+from tvconn_core.recording.preparation import prepare_source
 from tvconn_core.recording.readers import ReadOptions, open_source
 from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.presets import PRESETS
@@ -33,7 +34,8 @@ VARIANTS = [
 def ranked(source, markup, changes):
     """Return the Flow tab's ranking, with a column that says which channels are marked."""
     preset = PRESETS["seizure"]
-    model = preset.recipe(source, markup).run_source(source)
+    recipe = preset.recipe(source, markup)
+    model = recipe.estimate(prepare_source(source, recipe.prepare))
     view = View.from_query(preset.view | markup.view(model.channels)).changed(**changes)
     table = Explorer(model, settled(view, model)).ranking()
     return table.assign(marked=table["channel"].isin(view.marked))

@@ -70,6 +70,7 @@ class Explorer:
     view: View
     significant: xr.DataArray | None = None
     cached: Callable[[Hashable, Callable[[], Any]], Any] = lambda _key, make: make()
+    listing: Sequence[str] = ()  # the channels to show, where another model decides them
 
     @property
     def measure(self) -> Measure:
@@ -88,6 +89,8 @@ class Explorer:
     @cached_property
     def channels(self) -> list[str]:
         """The channels that pass the filter, in order. One channel alone has no links."""
+        if self.listing:
+            return list(self.listing)
         chosen = [name for name in self.frames.channels if name in self.view.channels]
         return chosen if len(chosen) > 1 else self.frames.channels
 
@@ -213,11 +216,11 @@ class Explorer:
 
     def of_truth(self, truth: Model) -> "Explorer":
         """Return the same view of a simulation's true model, which keeps its own order."""
-        view = self.view.changed(order=(), left_out=(), channels=self.channels)
         return replace(
             self,
-            fitted=self._keep(("truth", view.span), lambda: truth.at(self.frames.times)),
-            view=view.changed(interval=self.interval),
+            fitted=self._keep(("truth", self.view.span), lambda: truth.at(self.frames.times)),
+            view=self.view.changed(order=(), left_out=(), interval=self.interval),
+            listing=self.channels,
             significant=None,
             cached=lambda key, make: self.cached(("truth", key), make),
         )

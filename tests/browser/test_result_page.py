@@ -1,0 +1,129 @@
+"""The Result page's view: its address, its zoom, and what it asks of the server."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import tvconn_core as tv
+from tests.browser import steps
+from tools.result_page import ResultPage
+from tvconn_core.workspace.workspace import Workspace
+
+ODD_NAMES = ["<b>x</b>", "=1+1", "a,b%2C", "%{z}"]
+
+
+def finished(page, job):
+    page.goto(f"/jobs?job={job.id}")
+    steps.wait_for_result(page)
+    result = ResultPage(page)
+    result.settle()
+    return result
+
+
+def opened(page, server, recording, **fit):
+    desk = Workspace(server.workspace).desk()
+    stored = desk.add_recording(recording, "<i>signals</i>")
+    return finished(page, desk.submit("fit", [stored.id], {"fit": {"order": 2} | fit}))
+
+
+def network(channels, **options):
+    return tv.simulate("network", channels=channels, samples=4000, **options).recording
+
+
+def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server):
+    recording = network(4).replace(channels=ODD_NAMES)
+    result = opened(page, server, recording, estimator="akf", forgetting=0.995)
+    assert result.plot("grid").locator(".ytick").all_text_contents() == ODD_NAMES[::-1]
+    assert "<b>x</b> → %{z}" in result.hover(result.cell("<b>x</b>", "%{z}"))
+    first, first_grid = result.view, result.image("grid")
+
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    mean = result.arrows()
+    page.get_by_role("slider", name="Time").press("End")
+    page.keyboard.press("ArrowLeft")
+    page.get_by_role("slider", name="Threshold").press("Home")
+    result.settle()
+    assert len(mean) < len(result.arrows()) == 12
+    assert requests == []
+
+    result.choose("Measure", "DTF")
+    result.choose("Band", "Beta, 13–30 Hz")
+    result.drag(result.cell("a,b%2C", "=1+1", 0.25, 0.1), result.cell("a,b%2C", "=1+1", 0.75, 0.6))
+    assert result.view["link"] == ["a,b%2C", "=1+1"]
+    assert result.view["interval"] == pytest.approx([3.9, 11.7], abs=0.3)
+    assert result.view["band"] == pytest.approx([13, 77], abs=3)
+    result.press("Zoom to selection")
+    zoomed, arrows = result.view, result.arrows()
+    assert result.plot("link").evaluate("p => p.layout.xaxis.range") == pytest.approx(
+        zoomed["interval"], abs=0.1
+    )
+
+    for _ in range(4):
+        page.go_back()
+    result.settle()
+    assert result.view["measure"] == first["measure"]
+    expect(page.get_by_label("Measure", exact=True).first).to_have_value("Generalised PDC")
+    np.testing.assert_array_equal(result.image("grid"), first_grid)
+    page.evaluate("history.go(4)")
+    page.wait_for_function("tvconn.view.current.span")
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.get_by_role("heading", name="Jobs")).to_be_visible()
+    for come_back in (page.go_back, page.reload):
+        come_back()
+        result.settle()
+        assert result.view == zoomed
+        assert result.arrows() == arrows
+
+    page.goto(f"/result?id={steps.query(page, 'id')}&measure=magic")
+    expect(page.get_by_text("Unknown measure 'magic'")).to_be_visible()
+    result.settle()
+    assert result.arrows() == mean
+
+
+def test_64_channels_have_an_overview_a_block_zoom_and_a_filter(page, server):
+    responses = []
+    page.on("response", lambda response: responses.append(response))
+    recording = network(64)
+    result = opened(page, server, recording, estimator="window", window=8, step=64)
+    names = recording.channels
+
+    def shown(axis):
+        return result.plot("grid").evaluate(f"plot => plot.layout.meta.{axis}.channels")
+
+    assert shown("columns") == names
+    result.drag(result.cell(names[10], names[30]), result.cell(names[17], names[35]))
+    assert (shown("columns"), shown("rows")) == (names[10:18], names[30:36][::-1])
+    result.press("Show all")
+    for name in names[:3]:
+        result.choose("Channels", name)
+    assert shown("columns") == names[:3]
+    assert {end for link in result.arrows() for end in link.split(" → ")} <= set(names[:3])
+    sizes = (int(response.headers.get("content-length", 0)) for response in responses[-40:])
+    assert 1e6 < max(sizes) < 5e6
+
+
+def test_rank_order_and_summaries_change_without_a_new_fit(page, server, check_access):
+    recording = network(5)
+    referenced = recording.replace(data=recording.data - recording.data.mean(1, keepdims=True))
+    result = opened(page, server, referenced, estimator="linkwise")
+    result.press("Show LPDC")
+    fit = Workspace(server.workspace).desk().result(steps.query(page, "id"))
+    automatic = fit.model().left_out[0]
+    expect(page.get_by_text(f"leaves out {automatic}")).to_be_visible()
+    other = next(name for name in recording.channels if name != automatic)
+    result.choose("Channels to leave out", other)
+    expect(page.get_by_text(f"leaves out {other}")).to_be_visible()
+    assert not any(other in link for link in result.arrows())
+    result.press("Reverse the order")
+    assert result.plot("grid").locator(".xtick").all_text_contents() == recording.channels[::-1]
+
+    result.press("Network", "tab")
+    result.choose("Summary", "Efficiency")
+    assert result.plot("course").evaluate("plot => plot._fullData[0].y[5]") > 0
+    check_access(page)
+    result.press("Fit", "tab")
+    expect(page.get_by_role("heading", name="Lagged links: linkwise's choice")).to_be_visible()
+    result.press("Links", "tab")
+    result.click(result.cell(automatic, other))
+    assert result.view["link"] == [automatic, other]
