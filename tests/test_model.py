@@ -117,10 +117,11 @@ def test_bad_bands(bands):
 
 
 @pytest.mark.parametrize("squared", [False, True])
-def test_a_band_is_the_mean_over_its_frequencies(squared):
+@pytest.mark.parametrize("measure", ["lpdc", "ffdtf", "ddtf", "granger"])
+def test_a_band_is_the_mean_over_its_frequencies(measure, squared):
     model = random_model()
-    bands = model.band_connectivity("lpdc", squared=squared)
-    plain = model.connectivity("lpdc", range(13, 31), squared=squared).mean("freq")
+    bands = model.band_connectivity(measure, squared=squared)
+    plain = model.connectivity(measure, range(13, 31), squared=squared).mean("freq")
     assert_allclose(bands.sel(band="beta"), plain)
 
 

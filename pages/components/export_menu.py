@@ -14,6 +14,18 @@ from .session import desk
 
 _FORMATS = {"nc": "netCDF", "py": "Python", "txt": "Text"}
 _ON_SCREEN = "Figures on this page"
+_HELP = {
+    "html": "One file that opens offline and prints",
+    "txt": "Plain text with references, for a paper",
+    "svg": "Scalable, with labels that can be edited",
+    "png": "An image at print resolution",
+    "gif": "Plays in slides and browsers",
+    "csv": "A table with one row a value",
+    "nc": "Labelled arrays for Python, R or MATLAB",
+    "json": "All the settings",
+    "py": "Computes the same numbers again",
+    "zip": "Several files in one archive",
+}
 
 
 def export_menu(result_id: str) -> Component:
@@ -29,16 +41,20 @@ def export_menu(result_id: str) -> Component:
     ]
     note = ui.hint("Each file follows what the page now shows. For research, not for diagnosis.")
     status = html.Div(className="export-status", role="status")
+    menu, name = dmc.Stack([*content, status, note], gap="xs"), ui.aria(label="Files to take away")
     return dmc.Popover(
         [
-            dmc.PopoverTarget(dmc.Button("Export", variant="default")),
-            dmc.PopoverDropdown(dmc.Stack([*content, status, note], gap="xs", className="exports")),
+            dmc.PopoverTarget(
+                dmc.Button("Export", variant="default", **ui.aria(haspopup="dialog"))
+            ),
+            dmc.PopoverDropdown(html.Div(menu, className="exports", role="dialog", **name)),
         ],
         position="bottom-end",
         width=340,
         shadow="md",
         trapFocus=True,
         returnFocus=True,
+        withRoles=False,  # Mantine would put them on a wrapper of the button
     )
 
 
@@ -48,7 +64,10 @@ def _row(label: str, choices: list[Component]) -> Component:
 
 def _link(result_id: str, export: Export) -> Component:
     kind = _FORMATS.get(export.extension, export.extension.upper())
-    attributes: dict[str, Any] = {"data-export": "large" if export.large else "small"}
+    attributes: dict[str, Any] = {
+        "data-export": "large" if export.large else "small",
+        "title": _HELP[export.extension],
+    }
     return html.A(
         kind,
         href=ui.href(f"/download/{result_id}/{export.name}"),
@@ -58,5 +77,5 @@ def _link(result_id: str, export: Export) -> Component:
 
 def _snapshot(extension: str) -> Component:
     kind = extension.upper()
-    attributes: dict[str, Any] = {"data-snapshot": extension}
+    attributes: dict[str, Any] = {"data-snapshot": extension, "title": _HELP[extension]}
     return html.Button(kind, **attributes | ui.aria(label=f"{_ON_SCREEN} as {kind}"))

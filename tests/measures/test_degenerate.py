@@ -100,7 +100,13 @@ def test_always_finite(name, case):
     assert np.isfinite(matrices(HARD[case], name)).all()
 
 
-def test_a_singular_moment_does_not_touch_the_others():
+def test_a_covariance_in_single_precision_shows_its_rank():
+    model = with_extra_channel(random_model(), [-1, -1, -1, -1])
+    assert model.replace(noise_cov=model.noise_cov.astype("f4"), rank=None).rank == 4
+
+
+def test_a_singular_moment_is_named_and_does_not_touch_the_others():
+    assert "At some times" in momentarily_singular().notes("lpdc")["warnings"][0]
     assert_allclose(
         matrices(momentarily_singular(), "lpdc")[1:],
         matrices(random_model(), "lpdc")[1:],

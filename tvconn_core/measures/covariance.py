@@ -19,19 +19,25 @@ def correlations(cov: Floats) -> Floats:
     return cov / scale[..., :, None] / scale[..., None, :]
 
 
+def any_singular(cov: Floats) -> bool:
+    """Say whether any of the covariances [..., channel, channel] has a negligible eigenvalue."""
+    try:
+        np.linalg.cholesky(correlations(cov) - NEGLIGIBLE * np.eye(cov.shape[-1]))
+    except np.linalg.LinAlgError:
+        return True
+    return False
+
+
 def definite(corr: Floats) -> Floats:
     """Lift the negligible eigenvalues of correlations [..., channel, channel], where any are.
 
     A model of full rank can still be singular for a moment, as when a short window holds a
     clipped stretch. The other times keep their exact values.
     """
-    floor = NEGLIGIBLE * np.eye(corr.shape[-1])
-    try:
-        np.linalg.cholesky(corr - floor)
-    except np.linalg.LinAlgError:
-        shortfall = np.maximum(NEGLIGIBLE - np.linalg.eigvalsh(corr)[..., 0], 0)
-        return corr + shortfall[..., None, None] * np.eye(corr.shape[-1])
-    return corr
+    if not any_singular(corr):
+        return corr
+    shortfall = np.maximum(NEGLIGIBLE - np.linalg.eigvalsh(corr)[..., 0], 0)
+    return corr + shortfall[..., None, None] * np.eye(corr.shape[-1])
 
 
 def whitener(cov: Floats) -> Floats:

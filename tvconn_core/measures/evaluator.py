@@ -34,9 +34,9 @@ class Evaluator:
         self._count = count = len(channels)
         if data_rank is not None and data_rank not in range(1, count + 1):
             raise InputError(f"rank cannot be {data_rank!r}. Give a whole number, 1 to {count}.")
-        sample = slice(None, None, -(-len(lags) // _SAMPLE))
+        self._sample = sample = slice(None, None, -(-len(lags) // _SAMPLE))
         typical = cov[sample].mean(axis=0)
-        independent = min(rank.rank_of(typical), int(data_rank or count))
+        independent = rank.rank_of(typical, data_rank)
         chosen = find_channels(leave_out, channels)
         self.left_out: list[int] = []
         if independent < count:
@@ -55,7 +55,8 @@ class Evaluator:
         each = max(len(request.omega), lags.shape[1]) * count * count
 
         def work(span: slice) -> None:
-            self._fill(request, lags[span], cov[span], out[span])
+            for index, part in request.independent_parts():
+                self._fill(part, lags[span], cov[span], out[span, index])
 
         for_spans(work, len(lags), each, progress)
         return out
@@ -91,13 +92,26 @@ class Evaluator:
                 "are given as 0. By default the channels with the least outflow go; you can "
                 "choose others to leave out."
             )
-        if measure.needs_stability and (unstable := int(self._unstable.sum())):
+        if measure.inverts_cov and self._singular_moments:
             notes.append(
-                f"The model is unstable at {unstable} of {len(self._unstable)} times checked. "
-                f"There it has no spectrum, and {measure.label} cannot be trusted. Use a longer "
-                "memory or a lower order, or remove drifts and artefacts."
+                f"At some times the channels' residuals are not independent, and there "
+                f"{measure.label} cannot be trusted. Use a longer memory or fewer channels, or "
+                "leave out flat and clipped stretches."
+            )
+        if measure.needs_stability and self._unstable.any():
+            checked = len(self._unstable)
+            where = f"{self._unstable.sum()} of {checked} times" if checked > 1 else "the one time"
+            notes.append(
+                f"The model is unstable at {where} checked. There it has no spectrum, and "
+                f"{measure.label} cannot be trusted. Use a longer memory or a lower order, or "
+                "remove drifts and artefacts."
             )
         return notes
+
+    @cached_property
+    def _singular_moments(self) -> bool:
+        cov = self._cov[self._sample]
+        return covariance.any_singular(cov[:, self.kept[:, None], self.kept])
 
     @cached_property
     def _unstable(self) -> Bools:

@@ -1,6 +1,7 @@
 """The frequencies at which a measure is evaluated."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Set
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,10 @@ def checked_freqs(freqs: Frequencies, sfreq: float) -> Floats:
     with as_input_error(message, TypeError, ValueError):
         if isinstance(freqs, range) and freqs:
             _check_span(min(freqs[0], freqs[-1]), max(freqs[0], freqs[-1]), sfreq)
-        unsized = isinstance(freqs, Iterable) and not isinstance(freqs, str) and not np.ndim(freqs)
-        given = list(freqs) if unsized and not hasattr(freqs, "shape") else freqs  # type: ignore[arg-type]
-        values = np.array(given, dtype=float, ndmin=1)
+        given: Any = freqs
+        values = np.array(
+            list(given) if isinstance(given, Iterator | Set) else given, float, ndmin=1
+        )
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(message)
     _check_span(values.min(), values.max(), sfreq)

@@ -124,7 +124,7 @@ def _without_each(
         definite(system.cov / scale[..., :, None] / scale[..., None, :]),
     )
     channels = np.arange(scale.shape[-1])
-    members = [[channel] for channel in channels] if groups is None else groups
+    members: Groups = [[i] for i in range(len(channels))] if groups is None else groups
     for source, hidden in enumerate(members if len(members) > 1 else []):
         kept = np.setdiff1d(channels, hidden)
         rows = [(i, np.searchsorted(kept, group)) for i, group in enumerate(members) if i != source]

@@ -1,13 +1,19 @@
 """Compiled kernels. Imported on first use, as numba is slow to load."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from tvconn_core.arrays import Floats
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+}
 _TINY = 1e-300
 # Pairs of coefficients held in registers at once; `_group` and `_dot` spell out this many.
 _GROUP = 5

@@ -10,12 +10,16 @@ from tvconn_core.measures.covariance import NEGLIGIBLE, correlations, deviations
 # A channel may go if its part in the dependence is at least this share of the largest part.
 _AUTOMATIC_SHARE = 0.2
 _CHOSEN_SHARE = 0.01
+# Where nobody has looked at the data, allow for a covariance stored in single precision.
+_ROUNDED = 5e-8
 
 
-def rank_of(cov: Floats) -> int:
-    """Return the numerical rank of a covariance [channel, channel]."""
+def rank_of(cov: Floats, stated: int | None) -> int:
+    """Return the rank of a covariance [channel, channel], which is at most the `stated` one."""
     values = np.linalg.eigvalsh(correlations(cov))
-    return int((values > NEGLIGIBLE * values[-1]).sum())
+    if stated is None:
+        return int((values > _ROUNDED * values[-1]).sum())
+    return min(int(stated), int((values > NEGLIGIBLE * values[-1]).sum()))
 
 
 def least_outflow(lags: Floats, cov: Floats, rank: int, chosen: Sequence[int] = ()) -> list[int]:

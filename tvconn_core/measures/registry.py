@@ -26,6 +26,7 @@ class Measure:
     order_dependent: bool = False  # changes with the order of the channels
     inverts_cov: bool = False  # leaves channels out when Σ is singular
     needs_stability: bool = False  # describes a spectrum, which an unstable model lacks
+    pools_freqs: bool = False  # each value is a share over all the frequencies of the call
     range: tuple[float, float | None] = (0.0, 1.0)
     unit: str = ""
     isolated: float = 1.0  # the diagonal's value for a channel that is left out
@@ -104,6 +105,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "out.",
             citation=_KORZENIEWSKA,
             compute=spectral.ffdtf,
+            pools_freqs=True,
             needs_stability=True,
         ),
         "ddtf": Measure(
@@ -112,6 +114,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             summary="ffDTF weighted by partial coherence, which suppresses indirect routes.",
             citation=_KORZENIEWSKA,
             compute=spectral.ddtf,
+            pools_freqs=True,
             inverts_cov=True,
             needs_stability=True,
             isolated=0.0,

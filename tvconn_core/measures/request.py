@@ -1,7 +1,7 @@
 """What a user asks of a model: one measure, at some frequencies or in some bands."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,18 @@ class Request:
     def rows(self) -> int:
         """The number of frequencies or bands in the answer."""
         return len(self.omega if self.weights is None else self.weights)
+
+    def independent_parts(self) -> Iterator[tuple[slice, "Request"]]:
+        """Yield rows with a request for them, such that no band's value depends on another band."""
+        if self.weights is None or not self.measure.pools_freqs:
+            yield slice(None), self
+            return
+        for row, weights in enumerate(self.weights):
+            own = weights > 0
+            yield (
+                slice(row, row + 1),
+                replace(self, omega=self.omega[own], weights=weights[None, own]),
+            )
 
     def labelled(
         self, values: Floats, times: Floats, channels: Sequence[str], notes: dict[str, list[str]]

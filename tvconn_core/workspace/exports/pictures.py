@@ -21,7 +21,8 @@ _FILM_FRAMES = 100
 def grid(subject: Subject, extension: str, *, truth: bool = False) -> bytes:
     """Return the grid, or that of a simulation's truth on the same scale."""
     explorers = [subject.explorer, *filter(None, [subject.shown.truth])]
-    shown = linked.grid(explorers[truth], None if truth else subject.shown.marks, explorers)
+    seen, marks = (explorers[-1], None) if truth else (subject.explorer, subject.shown.marks)
+    shown = linked.grid(seen, marks, explorers, pixels=_GRID_PIXELS)
     return render(lambda: draw_grid(shown, subject.explorer.measure.label), extension)
 
 
@@ -29,13 +30,11 @@ def graph(subject: Subject, extension: str) -> bytes:
     """Return the brain graph at the view's moment, or its mean over the view's interval."""
     explorer, time = subject.explorer, subject.view.time
     span = explorer.interval if time is None else (time, time)
-    lagged, zero_lag = (
-        None if links is None else _matrix(mean_within(links, "time", span))
-        for links in _links(explorer)
-    )
-    assert lagged is not None
-    frame = (describe(explorer, time), lagged, zero_lag)
-    return render(lambda: _drawing(explorer, lagged).show(frame), extension)
+    lagged, zero_lag = _links(explorer)
+    values = _matrix(mean_within(lagged, "time", span))
+    instants = None if zero_lag is None else _matrix(mean_within(zero_lag, "time", span))
+    frame = (describe(explorer, time), values, instants)
+    return render(lambda: _drawing(explorer, values).show(frame), extension)
 
 
 def flow(subject: Subject, extension: str) -> bytes:

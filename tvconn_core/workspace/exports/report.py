@@ -92,7 +92,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return ""
-        return f"{value:.2g}" if 0 < abs(value) < 0.01 else f"{value:.3f}"
+        return f"{value:.2g}" if 0 < abs(float(value)) < 0.01 else f"{value:.3f}"
     return str(value)
 
 

@@ -60,8 +60,7 @@ class Subject:
         stored = self.dataset.attrs.get("warnings", [])
         texts = stored.splitlines() if isinstance(stored, str) else list(stored)
         if self.result.kind == "fit":
-            texts += self.model.warnings
-            texts += self.explorer.cautions()
+            texts += [*self.model.warnings, *self.explorer.cautions()]
         return list(dict.fromkeys(texts))
 
     def lineage(self) -> list[StoredRecording | StoredResult]:

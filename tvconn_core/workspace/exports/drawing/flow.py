@@ -1,6 +1,7 @@
 """Outflow and inflow on paper, as channel × time maps."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,8 +57,9 @@ def _draw_marks(axes: Axes, marks: Marks, span: Span) -> dict[str, Artist]:
         colour = theme.EVENTS[labels.index(label) if named else 0]
         line = axes.axvline(time, color=colour, linewidth=0.6, linestyle=(0, (3, 2)))
         key[one_line(label) if named else "Events"] = line
-    shadings = {"Warm-up": (marks.warmup, "#bec3c8"), "Unstable": (marks.unstable, theme.MARKED)}
-    for name, (spans, colour) in shadings.items():
-        for start, stop in spans:
-            key[name] = axes.axvspan(start, stop, color=colour, alpha=0.55, linewidth=0)
+    for start, stop in marks.warmup:
+        key["Warm-up"] = axes.axvspan(start, stop, color="#bec3c8", alpha=0.55, linewidth=0)
+    for edges in marks.unstable:  # along the foot, since a seizure may be unstable throughout
+        foot: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "solid_capstyle": "butt"}
+        key["Unstable model"] = axes.plot(edges, [0, 0], color=theme.MARKED, lw=6, **foot)[0]
     return key

@@ -44,7 +44,7 @@ class GraphDrawing:
     ) -> None:
         self._scene, self._threshold, self._directed = scene, threshold, directed
         self._colours = paper.colours(scale, arrows=True)
-        self._top = scale.top
+        self._top, self._label = scale.top, label
         low, high = scene.bounds
         self._point = (float((high - low).max()) or 1.0) / (72 * _INCHES)  # in the scene's units
         self._radius = self._node_radius()
@@ -124,7 +124,7 @@ class GraphDrawing:
 
     def _draw_arrows(self, links: Ints, colours: list[Any], widths: Floats, zero_lag: bool) -> None:
         pointed = self._directed or zero_lag
-        bend = _BEND if pointed and not zero_lag else 0
+        bend = 0 if zero_lag else _BEND
         lengths = (4.5 + 1.7 * widths) * self._point * pointed
         for view in self._scene.points:
             shapes = [
@@ -141,7 +141,7 @@ class GraphDrawing:
         lagged = Line2D([], [], color=theme.ARROWS[3], linewidth=2)
         instant = Line2D([], [], color=theme.INK, linewidth=0.7, linestyle=(0, (2, 2.5)))
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 2}
-        self._axes.legend([lagged, instant], ["Lagged", "Zero-lag"], **place)
+        self._axes.legend([lagged, instant], [self._label, "Zero-lag"], **place)
 
 
 def _palette(image: Image.Image) -> Image.Image:

@@ -16,6 +16,7 @@ from tvconn_core.text import one_line
 from tvconn_core.workspace.exports.drawing import paper
 
 _MOSAIC_INCHES = 5.5
+_BOLD_CELLS = 24
 # A letter's width, as a share of the font size.
 _LETTER = 0.62
 
@@ -28,12 +29,15 @@ def draw_grid(shown: go.Figure, label: str) -> Figure:
     axes.imshow(
         np.asarray(mosaic.z, dtype=float),
         cmap=mapping.get_cmap(),
-        norm=mapping.norm,
+        vmin=mosaic.zmin,
+        vmax=mosaic.zmax,
         origin="lower",
         aspect="auto",
         interpolation="none",
     )
-    drawn = {_typed(trace.name): _overlay(axes, trace) for trace in overlays if len(trace.x)}
+    # Marks repeat in every cell, and must fade as the cells shrink or they would hide the data.
+    weight = min(1.0, _BOLD_CELLS / len(layout.xaxis.ticktext))
+    drawn = {_typed(t.name): _overlay(axes, t, weight) for t in overlays if len(t.x)}
     axes.set(xlim=layout.xaxis.range, ylim=layout.yaxis.range)
     axes.spines[:].set_visible(False)
     _name_cells(axes, layout)
@@ -62,28 +66,29 @@ def _name_cells(axes: Axes, layout: go.Layout) -> None:
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
 
 
-def _overlay(axes: Axes, trace: go.Scatter) -> Any:
+def _overlay(axes: Axes, trace: go.Scatter, weight: float) -> Any:
     """Draw lines or filled shapes, between which NaN lifts the pen."""
     if trace.fill != "toself":
         dashes = "-" if trace.line.dash in (None, "solid") else (0, (3, 2))
-        return axes.plot(trace.x, trace.y, color=_colour(trace.line.color), lw=0.7, ls=dashes)[0]
+        colour = _colour(trace.line.color)
+        return axes.plot(trace.x, trace.y, color=colour, lw=0.7 * weight, ls=dashes)[0]
     points = np.column_stack([trace.x, trace.y])
     pieces = np.split(points, np.flatnonzero(np.isnan(points[:, 0])) + 1)
     shapes = [Path(np.vstack([p[:-1], p[:1]]), closed=True) for p in pieces if len(p) > 1]
     patch = PathPatch(
         Path.make_compound_path(*shapes),
-        facecolor=_colour(trace.fillcolor),
+        facecolor=_colour(trace.fillcolor, weight),
         edgecolor=_colour(trace.line.color or "none"),
-        linewidth=0.4,
+        linewidth=0.4 * weight,
     )
     return axes.add_patch(patch)
 
 
-def _colour(css: str) -> tuple[float, float, float, float]:
+def _colour(css: str, weight: float = 1.0) -> tuple[float, float, float, float]:
     if not css.startswith("rgba"):
         return to_rgba(css)
     red, green, blue, opacity = map(float, css.strip("rgba()").split(","))
-    return red / 255, green / 255, blue / 255, opacity
+    return red / 255, green / 255, blue / 255, opacity * weight
 
 
 def _typed(escaped: str) -> str:
