@@ -117,6 +117,16 @@ def test_npz_with_rate_labels_and_unit(tmp_path):
     w.assert_is_the_recording(tv.read(tmp_path / "a.npz"))
 
 
+def test_a_trigger_channel_in_trials_says_which_trial(tmp_path):
+    data = TRIALS.copy()
+    data[:, 2] = 0
+    data[3, 2, 50] = 8
+    np.savez(tmp_path / "a.npz", data=data, sfreq=250, labels=["C3", "C4", "Trigger"])
+    events = tv.read(tmp_path / "a.npz").events
+    assert events.values.tolist() == [[0.2, 0.0, "8", 3]]
+    assert events["trial"].dtype == int
+
+
 def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.array({"data": w.MICROVOLTS}))
     with pytest.raises(tv.InputError, match="pickle"):

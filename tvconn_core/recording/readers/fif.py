@@ -54,9 +54,9 @@ def _open(path: Path, name: str) -> Source:
     if FIFF.FIFFB_MNE_EPOCHS in starts:
         if not whole:
             raise InputError(f"{name} is truncated inside its epochs. Copy or save it again.")
-        with quietly():
-            epochs = mne.read_epochs(path, proj=False, preload=False)
-        return from_object(epochs).noting("Read as FIF epochs.")
+        # MNE's epochs keep their file open, so each read has its own.
+        source = _open_epochs(path).noting("Read as FIF epochs.")
+        return source.replace(fetch=lambda *span: _open_epochs(path).fetch(*span))
     buffer_ends = [end for kind, _, end in tags if kind == FIFF.FIFF_DATA_BUFFER]
     if not buffer_ends:
         cause = (
@@ -72,6 +72,11 @@ def _open(path: Path, name: str) -> Source:
     source = _open_raw(mended)
     source = source.noting(warning=truncation_warning(name, source.duration))
     return source.replace(fetch=scratch.kept_by(source.fetch))
+
+
+def _open_epochs(path: Path) -> Source:
+    with quietly():
+        return from_object(mne.read_epochs(path, proj=False, preload=False))
 
 
 def _open_raw(path: Path) -> Source:

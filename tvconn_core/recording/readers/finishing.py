@@ -51,6 +51,7 @@ def finished(source: Source, options: ReadOptions) -> Source:
     source = with_bad_spans(_with_places(source))
     order = [name for name in ("trial", "onset") if name in source.events]
     events = source.events.sort_values(order, kind="stable", ignore_index=True)
+    events = events.astype({"trial": int}) if "trial" in events else events
     trials = f"{source.n_trials:,} trials of " if source.n_trials > 1 else ""
     return source.replace(events=events).noting(
         f"{len(source.channels)} channels at {source.sfreq:g} Hz; {trials}{source.n_samples:,} "
