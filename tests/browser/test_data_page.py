@@ -47,6 +47,8 @@ def test_a_real_file_shows_its_traces_spectrum_events_and_channels(page, data_di
     check_access(page)
     page.get_by_role("button", name="Later").click()
     page.wait_for_function(f"document.querySelector('{TRACES}').layout.xaxis.range[0] === 10")
+    page.get_by_label("Go to (s)").fill("999")
+    page.wait_for_function(f"document.querySelector('{TRACES}').layout.xaxis.range[0] === 115")
     steps.select(page, "Montage", "Double banana")
     expect(page.locator("#data-traces .ytick")).to_have_count(18)
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 import plotly.graph_objects as go
-from scipy import signal
+import scipy  # its subpackages load on first use
 
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError
@@ -34,7 +34,9 @@ def power_spectrum(recording: Recording) -> tuple[Floats, Floats]:
     wanted = max(round(_SEGMENT_SECONDS * recording.sfreq), _SHORTEST_SEGMENT)
     length = min(wanted, longest, _LONGEST_SEGMENT)
     used = [stretch for stretch in stretches if stretch.shape[1] >= length]
-    densities = [signal.welch(stretch, recording.sfreq, nperseg=length)[1] for stretch in used]
+    densities = [
+        scipy.signal.welch(stretch, recording.sfreq, nperseg=length)[1] for stretch in used
+    ]
     density = np.average(densities, axis=0, weights=[stretch.shape[1] for stretch in used])
     return np.fft.rfftfreq(length, 1 / recording.sfreq), density
 

@@ -7,10 +7,12 @@ from typing import IO
 
 from tvconn_core.errors import InputError, one_of
 from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
-from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name
+from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name, unpack
+from tvconn_core.recording.readers.files import suffix_of
+from tvconn_core.recording.readers.formats import format_of
 from tvconn_core.recording.readers.grouping import sidecar_kind
 from tvconn_core.workspace.desk import Desk
-from tvconn_core.workspace.files import DISK_FULL, is_disk_full
+from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_id
 from tvconn_core.workspace.stored import StoredRecording
 
 PIECE_BYTES = 16 * 2**20
@@ -73,9 +75,9 @@ class Upload:
 
         With a `role` from `ROLES`, the newest file becomes that recording's positions or events.
         """
-        files = (path for path in self._folder.iterdir() if path.is_file())
-        paths = sorted(files, key=lambda path: path.stat().st_mtime_ns)
         try:
+            self._unpack_archives()
+            paths = self._waiting()
             if shown and role and paths:
                 return self._give_role(shown, one_of("kind of file", role, ROLES), paths[-1])
             fault = _why_no_recording(paths)
@@ -83,14 +85,29 @@ class Upload:
                 return Outcome([self._desk.attach(shown, paths).id])
             if isinstance(fault, MissingCompanion):
                 return Outcome(wanted=str(fault))
-            return Outcome([added.id for added in self._desk.add_files(paths)])
+            added = self._desk.add_files(paths)
         except InputError:
             self.discard()
             raise
+        self.discard()
+        return Outcome([recording.id for recording in added])
 
     def discard(self) -> None:
         """Remove all that waits in the batch."""
         shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _waiting(self) -> list[Path]:
+        """Return the whole files, oldest first."""
+        files = (path for path in self._folder.rglob("*") if path.is_file())
+        whole = (path for path in files if path.parent.name != _UNFINISHED)
+        return sorted(whole, key=lambda path: path.stat().st_mtime_ns)
+
+    def _unpack_archives(self) -> None:
+        for archive in [path for path in self._folder.iterdir() if suffix_of(path) == ".zip"]:
+            format_of(archive)
+            unpack(archive, self._folder / new_id())
+            archive.unlink()
+            self._desk.check_room(0)
 
     def _give_role(self, shown: str, role: str, path: Path) -> Outcome:
         recording = self._desk.attach(shown, [path])

@@ -37,6 +37,7 @@ class Id(StrEnum):
     TRACES = "data-traces"
     BACK = "data-back"
     FORWARD = "data-forward"
+    JUMP = "data-jump"
     DOUBTFUL = "data-doubtful"
     DROP_DOUBTFUL = "data-drop-doubtful"
     MARKUP = "data-markup"
@@ -134,6 +135,9 @@ def _view_controls(source: Source) -> Component:
     if source.n_trials > 1:
         limits: dict[str, Any] = {"min": 1, "max": source.n_trials, "hideControls": False}
         controls.append(_VIEW.number("trial", "Epoch", 1, w=90, allowDecimal=False, **limits))
+    controls.append(
+        dmc.NumberInput(id=Id.JUMP, label="Go to (s)", hideControls=True, debounce=400, w=100)
+    )
     steady = _VIEW.switch("steady", "Hide slow drift", source.n_trials == 1)
     return dmc.Group([*controls, dmc.Box(steady, pb=8)], align="end", gap="sm")
 
@@ -169,14 +173,20 @@ def _scroller(source: Source, markup: Markup) -> Component:
 
 
 clientside_callback(
-    """(back, forward, start, seconds, first, last) => {
-        const sign = dash_clientside.callback_context.triggered_id === "data-back" ? -1 : 1;
-        const latest = last - Number(seconds);
-        return Math.max(first, Math.min(Math.min(start, latest) + sign * Number(seconds), latest));
+    """(back, forward, typed, start, seconds, first, last) => {
+        const latest = last - Number(seconds), now = Math.min(start, latest);
+        const wanted = {
+            "data-back": now - Number(seconds),
+            "data-forward": now + Number(seconds),
+            "data-jump": parseFloat(typed),
+        }[dash_clientside.callback_context.triggered_id];
+        if (isNaN(wanted)) return dash_clientside.no_update;
+        return Math.max(first, Math.min(wanted, latest));
     }""",
     Output(_VIEW.id("start"), "value"),
     Input(Id.BACK, "n_clicks"),
     Input(Id.FORWARD, "n_clicks"),
+    Input(Id.JUMP, "value"),
     State(_VIEW.id("start"), "value"),
     State(_VIEW.id("seconds"), "value"),
     State(_VIEW.id("start"), "min"),

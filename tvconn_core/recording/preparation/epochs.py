@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+import scipy  # its subpackages load on first use
 
 from tvconn_core.arrays import Bools, frozen
 from tvconn_core.channels import listed
@@ -84,7 +84,7 @@ def detrended(recording: Recording) -> Recording:
             stretch = data[trial, :, start:stop]
             live = ~np.isnan(stretch).any(axis=1)
             # Without its offset a flat channel is exactly zero, and gains no rounding noise.
-            stretch[live] = signal.detrend(stretch[live] - stretch[live, :1])
+            stretch[live] = scipy.signal.detrend(stretch[live] - stretch[live, :1])
     return recording.replace(data=frozen(data), gaps=recording.gaps)
 
 

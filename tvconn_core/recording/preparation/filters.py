@@ -5,7 +5,7 @@ from fractions import Fraction
 from math import ceil
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # its subpackages load on first use
 
 from tvconn_core.arrays import Bools, Floats
 from tvconn_core.errors import InputError
@@ -37,19 +37,25 @@ class Filters:
         _check_edges(preparation, sfreq, sfreq * ratio)
         parts, edges = [], []
         if preparation.highpass:
-            parts.append(signal.butter(4, preparation.highpass, "highpass", fs=sfreq, output="sos"))
+            parts.append(
+                scipy.signal.butter(4, preparation.highpass, "highpass", fs=sfreq, output="sos")
+            )
             edges.append(preparation.highpass)
         if preparation.lowpass:
-            parts.append(signal.butter(8, preparation.lowpass, "lowpass", fs=sfreq, output="sos"))
+            parts.append(
+                scipy.signal.butter(8, preparation.lowpass, "lowpass", fs=sfreq, output="sos")
+            )
             edges.append(preparation.lowpass / 2)
         if preparation.notch:
             for line in np.arange(preparation.notch, sfreq / 2, preparation.notch):
-                parts.append(signal.tf2sos(*signal.iirnotch(line, line / _NOTCH_WIDTH, fs=sfreq)))
+                parts.append(
+                    scipy.signal.tf2sos(*scipy.signal.iirnotch(line, line / _NOTCH_WIDTH, fs=sfreq))
+                )
             edges.append(_NOTCH_WIDTH)
         band = None
         if preparation.envelope:
             low, high = preparation.envelope
-            band = signal.butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
+            band = scipy.signal.butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
             edges.append(min(low, (high - low) / 2))
         ring = ceil(_RING_CYCLES * sfreq / min(edges)) if edges else 0
         return cls(np.vstack(parts) if parts else None, band, not preparation.highpass, ratio, ring)
@@ -94,11 +100,13 @@ class Filters:
         if self.sections is not None:
             # Mirroring about the end value would add a step, on which a high-pass rings.
             mirror = "odd" if self.keeps_offset else "even"
-            values = signal.sosfiltfilt(self.sections, values, padtype=mirror, padlen=pad)
+            values = scipy.signal.sosfiltfilt(self.sections, values, padtype=mirror, padlen=pad)
         if self.band is not None:
-            values = signal.sosfiltfilt(self.band, values, padlen=pad)
+            values = scipy.signal.sosfiltfilt(self.band, values, padlen=pad)
             length = values.shape[1]
-            return np.abs(signal.hilbert(values, fft.next_fast_len(length + pad))[:, :length])
+            return np.abs(
+                scipy.signal.hilbert(values, scipy.fft.next_fast_len(length + pad))[:, :length]
+            )
         return values + offset if self.keeps_offset else values
 
     def _resampled(self, stretch: Floats, start: int, first: int, last: int) -> Floats:
@@ -112,7 +120,7 @@ class Filters:
         level = np.median(stretch, axis=1, keepdims=True)
         padded = np.pad(stretch - level, ((0, 0), (start - origin, reach)), mode="reflect")
         skipped = origin // down * up
-        resampled = signal.resample_poly(padded, up, down, axis=1)
+        resampled = scipy.signal.resample_poly(padded, up, down, axis=1)
         return np.asarray(resampled[:, first - skipped : last - skipped] + level)
 
 

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from tests.recording.preparation.helpers import events, noise
+from tvconn_core import InputError, Recording
+from tvconn_core.estimators import Estimation, memory_seconds
+from tvconn_core.figures.view import View
+from tvconn_core.recording.preparation import Preparation, prepare_source, prepare_with_log
+from tvconn_core.recording.readers import source_of
+from tvconn_core.workspace.forecast import forecast
+from tvconn_core.workspace.markup import Markup
+from tvconn_core.workspace.presets import PRESETS, offered_presets
+from tvconn_core.workspace.recipe import Recipe
+from tvconn_core.workspace.workspace import Workspace
+
+CONTACTS = [f"{shaft}{number}" for shaft in "AB" for number in (1, 2, 3, 10, 11)]
+pytestmark = pytest.mark.filterwarnings("ignore::tvconn_core.errors.DataWarning")
+
+
+def test_epochs_are_offered_first_only_where_a_stimulus_repeats():
+    repeated = source_of(noise(events=events(go=[2, 5], rest=[1, 4, 7])))
+    assert offered_presets(repeated, Markup()) == (["evoked", "standard", "seizure"], "standard")
+    assert PRESETS["evoked"].recipe(repeated, Markup()).prepare.events == ("go",)
+    single = source_of(noise(events=events(onset=[5], boundary=[1, 2])))
+    assert offered_presets(single, Markup(seizure=(5, 9))) == (["standard", "seizure"], "seizure")
+    with pytest.raises(InputError, match="needs an event that repeats"):
+        PRESETS["evoked"].recipe(single, Markup())
+
+
+@pytest.mark.parametrize("scale", [1e-5, 1e3])
+def test_the_evoked_preset_rejects_an_artefact_in_any_unit(scale):
+    data = noise(seconds=80).data.copy()
+    data[0, 1, 4050] = 40
+    source = source_of(Recording(data * scale, 200, events=events(go=range(2, 78, 2))))
+    log = prepare_with_log(source, PRESETS["evoked"].recipe(source, Markup()).prepare)[1]
+    rejected = log.loc[log["reason"] != "", "onset"].tolist()
+    assert 20 in rejected
+    assert len(rejected) <= 3
+
+
+def test_the_seizure_preset_follows_the_marks():
+    marks = Markup(drop=["B3"], montage="bipolar", baseline=(2, 5), seizure=(8, 14))
+    recipe = PRESETS["seizure"].recipe(source_of(noise(CONTACTS, sfreq=1024)), marks)
+    assert recipe.prepare == Preparation(
+        drop=["B3"], montage="bipolar", span=(2, 14), highpass=1, resample=256, standardise=True
+    )
+    assert memory_seconds(recipe.fit.forgetting, 256) == pytest.approx(4, rel=1e-3)
+
+
+def test_the_seizure_preset_ranks_a_simulated_focus_first():
+    rng = np.random.default_rng(1)
+    data = rng.normal(size=(len(CONTACTS), 250 * 30))
+    for n in range(250 * 15, data.shape[1]):
+        data[6, n] += 1.85 * data[6, n - 1] - 0.94 * data[6, n - 2]
+        data[[0, 5, 7], n] += 0.4 * data[6, n - 2]
+    source = source_of(Recording(data * rng.uniform(1, 30, (10, 1)), 250, CONTACTS))
+    recipe = PRESETS["seizure"].recipe(source, Markup(baseline=(0, 10), seizure=(15, 30)))
+    model = recipe.estimate(prepare_source(source, recipe.prepare))
+    links = model.select(18, 30).connectivity("dtf", range(3, 40))
+    assert links.mean(["time", "freq"]).sum("target").idxmax().item() == CONTACTS[6]
+
+
+def test_marks_reach_the_results_view():
+    marks = Markup(montage="bipolar", marked=["A1", "x,y"], baseline=(0, 1.5))
+    view = View.from_query(marks.view(["A1-A2", "A10-A11", "x,y"]))
+    assert (view.marked, view.baseline, view.seizure) == (("A1-A2", "x,y"), (0, 1.5), None)
+
+
+def test_a_forecast_counts_what_is_left_and_points_out_a_flat_channel(tmp_path):
+    data = noise().data.copy()
+    data[0, 2] = 0
+    data[0, 0, 1650] = 50
+    recording = Recording(data, 200, list("abc"), events=events(go=[3, 8, 13]))
+    stored = Workspace(tmp_path).desk().add_recording(recording, "mine")
+    preparation = Preparation(events=["go"], epoch=(-1, 1), reject=20)
+    expected = forecast(stored, Recipe(prepare=preparation, fit=Estimation(estimator="glkf")))
+    assert (expected.trials, expected.plan.n_trials, expected.order) == (2, 3, 1)
+    assert expected.warnings == ["c is flat: it carries no signal."]
+    with pytest.raises(InputError, match="needs two channels"):
+        forecast(stored, Recipe(prepare=Preparation(channels=["a"])))
