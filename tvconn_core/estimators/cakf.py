@@ -33,7 +33,6 @@ def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Es
         progress,
         TargetFilters,
         SharedFilter,
-        fewest_rows=problem.width,
         filters=problem.signals,
     )
 

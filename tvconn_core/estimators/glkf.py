@@ -19,9 +19,7 @@ from tvconn_core.progress import Progress
 
 def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Estimate:
     """Fit the strictly causal model."""
-    return recursive.estimate_with_memory(
-        problem, estimation, progress, SharedFilter, SharedFilter, fewest_rows=problem.width
-    )
+    return recursive.estimate_with_memory(problem, estimation, progress, SharedFilter, SharedFilter)
 
 
 def replay(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tvconn_core.arrays import Floats
+from tvconn_core.estimators.problem import Problem
 from tvconn_core.progress import Progress, part
 
 # Scores some memories (in samples), together so that they can share the cores.
@@ -13,7 +14,9 @@ Scorer = Callable[[Sequence[float], Progress], Sequence[float]]
 
 RUNG = 10**0.5  # The ratio of neighbouring memories.
 _AT_ONCE = 2  # Fixed, so that the choice does not depend on the machine.
-_HOPELESS = 1.04  # Past this rise over the best, estimation noise rules out shorter memories.
+# The search ends once the error is this far above the best, in a memory of so few rows for each
+# coefficient that estimation noise explains the rise. Shorter ones can then only be worse.
+_HOPELESS, _NOISY_ROWS = 1.04, 25
 _LONGEST = 1e5  # A forgetting factor of 0.99999.
 _CHUNK = 2**14
 
@@ -31,21 +34,27 @@ def window_ladder(samples: int, shortest: float) -> list[float]:
     return [samples, *(length for length in lengths if length >= shortest)]
 
 
+def noisy_memory(inputs: int, rows_a_tick: float) -> float:
+    """Return the memory near which the search usually ends."""
+    return _NOISY_ROWS * inputs / rows_a_tick
+
+
 def best_memory(
-    ladder: Sequence[float], score: Scorer, sfreq: float, progress: Progress
+    problem: Problem, ladder: Sequence[float], score: Scorer, progress: Progress
 ) -> tuple[float, xr.Dataset]:
     """Walk down a ladder of memories until it is hopeless. Return the best, and the curve."""
     scores: list[float] = []
     for first in range(0, len(ladder), _AT_ONCE):
         stage = part(progress, first / len(ladder), min((first + _AT_ONCE) / len(ladder), 1))
         scores.extend(score(ladder[first : first + _AT_ONCE], stage))
-        if scores[-1] > _HOPELESS * min(scores):
+        noisy = ladder[len(scores) - 1] <= noisy_memory(problem.inputs, problem.rows.rows_a_tick)
+        if noisy and scores[-1] > _HOPELESS * min(scores):
             break
     finite = np.isfinite(scores)
     if not finite.any():
         return ladder[0], xr.Dataset()
     memories, errors = np.array(ladder[: len(scores)], float)[finite], np.array(scores)[finite]
-    memory = xr.Variable("memory", memories[::-1] / sfreq, {"units": "s"})
+    memory = xr.Variable("memory", memories[::-1] / problem.sfreq, {"units": "s"})
     about = {"long_name": "Held-out prediction error, relative to the longest memory"}
     curve = xr.Dataset(
         {"held_out_error": ("memory", errors[::-1] / errors[0], about)}, {"memory": memory}

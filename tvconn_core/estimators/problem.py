@@ -1,5 +1,6 @@
 """What an estimator is given, and what it gives back."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Rows(NamedTuple):
         """The number of ticks."""
         return len(self.bounds) - 1
 
+    @property
+    def rows_a_tick(self) -> float:
+        """The mean number of rows in a tick."""
+        return len(self.offsets) / self.ticks
+
     def matrix(self, which: slice | Ints, width: int) -> Floats:
         """Return the first `width` columns of some rows, [row, column]."""
         return sliding_window_view(self.values, width)[self.offsets[which]]
@@ -41,7 +47,7 @@ class Rows(NamedTuple):
 
     def pooled(self, fewest: int) -> "Rows":
         """Join neighbouring ticks so that each has about `fewest` rows or more."""
-        joined = -(-fewest * self.ticks // len(self.offsets))
+        joined = math.ceil(fewest / self.rows_a_tick)
         return self._replace(bounds=np.append(self.bounds[:-1:joined], self.bounds[-1]))
 
     def reversed(self) -> "Rows":

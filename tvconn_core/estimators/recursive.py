@@ -74,12 +74,11 @@ def estimate_with_memory(
     make: MakeFilter,
     make_predictor: MakePredictor,
     *,
-    fewest_rows: float,
     filters: int = 1,
 ) -> Estimate:
     """Run a filter with the given forgetting factor, or with the best one.
 
-    "auto" tries no memory of under `fewest_rows`. `filters` is how many a pass holds.
+    `make` runs `filters` separate filters in a pass; `make_predictor` runs one.
     """
     passes = passes_of(problem, estimation.smooth)
     if estimation.forgetting != "auto":
@@ -89,10 +88,9 @@ def estimate_with_memory(
         factors = [1 - 1 / memory for memory in memories]
         return _held_out(problem, passes, make_predictor, factors, stage)
 
-    ticks = problem.rows.ticks
-    ladder = forgetting_ladder(ticks, fewest_rows * ticks / len(problem.rows.offsets))
+    ladder = forgetting_ladder(problem.rows.ticks, problem.width / problem.rows.rows_a_tick)
     share = len(ladder) / (len(ladder) + filters)
-    memory, curve = best_memory(ladder, score, problem.sfreq, part(progress, 0, share))
+    memory, curve = best_memory(problem, ladder, score, part(progress, 0, share))
     forgetting = round(1 - 1 / memory, 2 + int(np.log10(memory) + 1))
     result = track(problem, passes, make, forgetting, part(progress, share, 1), filters)
     return replace(result, chosen={"forgetting": forgetting}, details=curve)
@@ -186,7 +184,7 @@ def _stops(problem: Problem, rows: Rows, filters: int, values_a_row: int) -> lis
     most = min(
         _FLOPS_A_STRETCH / (4 * filters * problem.width**2), _VALUES_A_STRETCH / values_a_row
     )
-    ticks = max(1, int(most * rows.ticks / len(rows.offsets)))
+    ticks = max(1, int(most / rows.rows_a_tick))
     return [*range(ticks, rows.ticks, ticks), rows.ticks]
 
 
@@ -219,7 +217,7 @@ def _blend(sides: list[Floats], forward_shares: Floats) -> Floats:
 
 def _warmup(problem: Problem, way: Pass, forgetting: float) -> Bools:
     """Mark the start and one memory after it, but never more than half the data."""
-    settled = _SETTLED_ROWS * problem.width * way.rows.ticks / len(way.rows.offsets)
+    settled = _SETTLED_ROWS * problem.width / way.rows.rows_a_tick
     return way.seen <= min(way.start.ticks + min(1 / (1 - forgetting), settled), way.rows.ticks / 2)
 
 

@@ -24,9 +24,7 @@ _REFRESHES = 8  # While it is scored, the model is solved this often in each mem
 
 def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Estimate:
     """Fit the strictly causal model."""
-    return recursive.estimate_with_memory(
-        problem, estimation, progress, FadingGram, FadingGram, fewest_rows=problem.width
-    )
+    return recursive.estimate_with_memory(problem, estimation, progress, FadingGram, FadingGram)
 
 
 def replay(
@@ -42,10 +40,8 @@ class FadingGram:
 
     def __init__(self, rows: Rows, start: Start, forgetting: float) -> None:
         self.rows, self.start, self.forgetting, self.tick = rows, start, forgetting, start.ticks
-        inputs = start.coefficients.shape[1]
         self.share = start.weight(rows, forgetting) / start.rows
         self.gram = start.gram[None] * self.share
-        self.gram[0, range(inputs), range(inputs)] += start.ridge * self.share
         self.weights = start.rows * self.share ** np.array([1.0, 2.0])  # Σw and Σw².
         self.coefficients = start.coefficients.copy()
         self.cross: Floats | None = None

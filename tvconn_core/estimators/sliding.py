@@ -142,12 +142,6 @@ def lay_out(problem: Problem, estimation: Estimation, length: int, starts: Ints)
     return Windows(problem, length, starts, spans, weights, mix, totals, ridges, enough)
 
 
-def shortest_window(problem: Problem, ridge: float) -> float:
-    """Return the fewest samples that "auto" tries."""
-    rows_a_sample = len(problem.rows.offsets) / problem.rows.ticks
-    return problem.order + max((0.5 if ridge else 2) * problem.width / rows_a_sample, 4)
-
-
 @kernel
 def _slide(
     values: Floats,

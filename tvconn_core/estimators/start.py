@@ -9,7 +9,8 @@ from tvconn_core.arrays import Floats
 from tvconn_core.estimators.problem import Rows
 
 _FEWEST_ROWS = 64
-_RIDGES = np.logspace(-9, 2, 45)  # Times the number of rows.
+_SPATIAL_FLOOR = 1e-3  # For channels that are silent in the first stretch.
+_RIDGES = np.logspace(-10, 2, 25)  # Times the number of rows.
 TINY_VARIANCE = 1e-12  # Keeps the noise of an exactly predictable signal above zero.
 
 
@@ -18,39 +19,60 @@ class Start(NamedTuple):
 
     ticks: int
     rows: int
-    gram: Floats  # [column, column] of whole rows, without the ridge.
-    ridge: float
-    inverse: Floats  # [input, input]: the inverse of the inputs' Gram matrix plus the ridge.
+    gram: Floats  # [column, column] of whole rows, with the penalty on the inputs.
+    inverse: Floats  # [input, input]: the inverse of the inputs' part of `gram`.
     coefficients: Floats  # [signal, input]
     noise_cov: Floats  # [signal, signal]
 
     def weight(self, rows: Rows, forgetting: float) -> float:
         """Return how many rows the start counts for: never more than the memory holds."""
-        return min(self.rows, len(rows.offsets) / rows.ticks / (1 - forgetting))
+        return min(self.rows, rows.rows_a_tick / (1 - forgetting))
 
 
 def start_of(rows: Rows, signals: int, inputs: int) -> Start:
-    """Fit two rows a column, or at most a quarter of the data, with the most likely ridge."""
+    """Fit two rows a column, or at most a quarter of the data, with the most likely ridge.
+
+    The ridge acts on decorrelated signals. On the channels themselves it would crush the small
+    differences between them, and a long memory would keep that bias to the end.
+    """
     wanted = min(max(2 * (inputs + signals), _FEWEST_ROWS), len(rows.offsets) // 4)
     ticks = max(1, int(np.searchsorted(rows.bounds, wanted)))
     count = int(rows.bounds[ticks])
     matrix = rows.matrix(slice(count), inputs + signals)
-    gram = matrix.T @ matrix
-    values, vectors = linalg.eigh(gram[:inputs, :inputs], driver="evd", check_finite=False)
-    values = values.clip(0)
-    cross = gram[inputs:, :inputs] @ vectors
-    ridge = _likeliest_ridge(values, cross, gram.diagonal()[inputs:], count)
-    shrunk = cross / (values + ridge)
-    noise_cov = (gram[inputs:, inputs:] - shrunk @ cross.T) / count
-    # One imagined row of independent noise keeps this positive definite, however few the rows.
-    noise_cov += np.eye(signals) * (max(noise_cov.trace(), 0) / signals / count + TINY_VARIANCE)
-    root = vectors / np.sqrt(values + ridge)
-    return Start(ticks, count, gram, ridge, root @ root.T, shrunk @ vectors.T, noise_cov)
+    gram, by_signal = matrix.T @ matrix, matrix.reshape(-1, signals)
+    spatial = _definite(by_signal.T @ by_signal / len(by_signal), _SPATIAL_FLOOR)
+    whitener = np.linalg.inv(np.linalg.cholesky(spatial))
+    white = _each_lag(whitener, _each_lag(whitener, gram[:inputs, :inputs]).T)
+    values, vectors = linalg.eigh(white, driver="evd", check_finite=False, overwrite_a=True)
+    values, vectors = values.clip(0), _each_lag(whitener.T, vectors)
+    cross, present = gram[inputs:, :inputs] @ vectors, gram[inputs:, inputs:]
+    ridge = _likeliest_ridge(values, cross, present, count)
+    shrunk, root = cross / (values + ridge), vectors / np.sqrt(values + ridge)
+    # Fewer rows than signals leave the covariance singular; one imagined row of noise mends that.
+    floor = 1 / count if count < 2 * signals else 0.0
+    noise_cov = _definite((present - shrunk @ cross.T) / count, floor)
+    for first in range(0, inputs, signals):
+        gram[first : first + signals, first : first + signals] += ridge * spatial
+    return Start(ticks, count, gram, root @ root.T, shrunk @ vectors.T, noise_cov)
 
 
-def _likeliest_ridge(values: Floats, cross: Floats, energies: Floats, rows: int) -> float:
-    """Maximise the marginal likelihood, with each signal's noise variance profiled out."""
+def _each_lag(mixing: Floats, matrix: Floats) -> Floats:
+    """Mix the signals within each lag of a matrix [input, column]."""
+    return (mixing @ matrix.reshape(-1, len(mixing), matrix.shape[1])).reshape(matrix.shape)
+
+
+def _definite(covariance: Floats, floor: float) -> Floats:
+    """Raise a covariance's eigenvalues to at least `floor` times their mean."""
+    values, vectors = np.linalg.eigh(covariance)
+    least = max(floor * values.mean(), TINY_VARIANCE * max(values[-1], 1))
+    return np.asarray(vectors * values.clip(least) @ vectors.T)
+
+
+def _likeliest_ridge(values: Floats, cross: Floats, present: Floats, rows: int) -> float:
+    """Maximise the marginal likelihood, with the noise covariance profiled out."""
     ridges = _RIDGES[:, None] * rows
-    unexplained = (energies - (1 / (values + ridges)) @ cross.T**2).clip(rows * TINY_VARIANCE)
-    deviance = rows * np.log(unexplained).mean(axis=1) + np.log1p(values / ridges).sum(axis=1)
+    floor = rows * TINY_VARIANCE * np.eye(len(present))
+    unexplained = present + floor - (cross / (values + ridges)[:, None]) @ cross.T
+    misfit = np.linalg.slogdet(unexplained)[1] / len(present)
+    deviance = rows * misfit + np.log1p(values / ridges).sum(axis=1)
     return float(ridges[deviance.argmin(), 0])

@@ -16,7 +16,7 @@ from tvconn_core.estimators.limits import window_samples
 from tvconn_core.estimators.memory import best_memory, error_level, window_ladder
 from tvconn_core.estimators.problem import Estimate, Problem, into_lags
 from tvconn_core.estimators.responses import Responses, empty_errors, store_errors
-from tvconn_core.estimators.sliding import Windows, lay_out, shortest_window
+from tvconn_core.estimators.sliding import Windows, lay_out
 from tvconn_core.estimators.yule_walker import fit_windows
 from tvconn_core.parallel import cores, split, thread_map
 from tvconn_core.progress import Progress, part
@@ -36,8 +36,8 @@ def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Es
         stage(1)
         return scores
 
-    ladder = window_ladder(problem.data.shape[1], shortest_window(problem, estimation.ridge))
-    length, curve = best_memory(ladder, score, problem.sfreq, part(progress, 0, 0.7))
+    ladder = window_ladder(problem.data.shape[1], _shortest(problem, estimation.ridge))
+    length, curve = best_memory(problem, ladder, score, part(progress, 0, 0.7))
     seconds = round(length) / problem.sfreq
     result = _estimate(problem, estimation.changed(window=seconds), part(progress, 0.7, 1))
     return replace(result, chosen={"window": seconds}, details=curve)
@@ -94,6 +94,11 @@ def _kept_windows(problem: Problem, estimation: Estimation) -> Windows:
     windows = lay_out(problem, estimation, length, np.arange(0, samples - length + 1, problem.step))
     windows.require_any()
     return windows
+
+
+def _shortest(problem: Problem, ridge: float) -> float:
+    """Return the fewest samples that "auto" tries."""
+    return problem.order + max((0.5 if ridge else 2) * problem.width / problem.rows.rows_a_tick, 4)
 
 
 def _held_out(problem: Problem, estimation: Estimation, length: int) -> float:
