@@ -78,12 +78,19 @@ def _block(block: Block) -> dict[str, Any]:
             return {"kind": "image", "data": base64.b64encode(block.figure).decode()} | vars(block)
         return {"kind": "plot", "data": json.loads(block.figure.to_json())} | vars(block)
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in block.rows.dtypes]
-    rows = [
-        list(zip(map(_cell, row), numeric, strict=True))
-        for row in block.rows.itertuples(index=False)
-    ]
+    columns = [_cells(column) for _, column in block.rows.items()]
+    rows = [list(zip(row, numeric, strict=True)) for row in zip(*columns, strict=True)]
     header = list(zip(block.rows.columns, numeric, strict=True))
     return {"kind": "table", "caption": block.caption, "header": header, "rows": rows}
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Give a column's numbers the same decimals, and no more than they have."""
+    if pd.api.types.is_float_dtype(column):
+        for decimals in range(3):
+            if np.allclose(column, column.round(decimals), rtol=1e-6, atol=0):
+                return [f"{value:.{decimals}f}" for value in column]
+    return [_cell(value) for value in column]
 
 
 def _cell(value: Any) -> str:

@@ -140,7 +140,7 @@ class GraphDrawing:
     def _add_key(self) -> None:
         lagged = Line2D([], [], color=theme.ARROWS[3], linewidth=2)
         instant = Line2D([], [], color=theme.INK, linewidth=0.7, linestyle=(0, (2, 2.5)))
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.02), "ncols": 2}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.0), "ncols": 2}
         self._axes.legend([lagged, instant], [self._label, "Zero-lag"], **place)
 
 
