@@ -144,9 +144,8 @@ def _run_card(recording: StoredRecording) -> Component:
 
 def _recipe(context: dict[str, Any], prepare: Any, fit: Any) -> tuple[StoredRecording, Recipe]:
     recording = desk().recording(context["recording"])
-    preparation = _PREPARATION.read(recording, prepare)
-    recipe = Recipe(read=recording.read_options, prepare=preparation, fit=_ESTIMATOR.read(fit))
-    return recording, recipe
+    parts = {"prepare": _PREPARATION.read(recording, prepare), "fit": _ESTIMATOR.read(fit)}
+    return recording, Recipe.parse({"read": recording.read_options} | parts)
 
 
 @callback(

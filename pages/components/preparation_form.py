@@ -186,7 +186,7 @@ class PreparationForm:
                 *self._edges("envelope", "Band", preparation.envelope or HIGH_GAMMA, "Hz")
             ),
         ]
-        more = ui.advanced(*switches, label="Advanced preparation")
+        more: Any = ui.advanced(*switches, label="Advanced preparation")
         more.open = preparation.envelope is not None
         return ui.card("Filters", side_by_side(*filters), more)
 

@@ -89,4 +89,11 @@ def test_a_useless_positions_file_leaves_the_recording_readable(desk):
 def test_a_refused_file_is_not_kept(desk):
     with pytest.raises(InputError, match="PDF"):
         send(desk, {"letter.pdf": b"%PDF-1.4"})
-    assert list(desk.upload_folder("batch").iterdir()) == []
+    assert list(desk.upload_folder("batch").rglob("*.pdf")) == []
+
+
+def test_a_data_file_waits_for_its_header_through_other_uploads(desk):
+    assert "x.vhdr" in send(desk, {"x.eeg": b"\0\1" * 50}).wanted
+    outcome = send(desk, {"a.csv": TABLE})
+    assert (len(outcome.recordings), "x.vhdr" in outcome.wanted) == (1, True)
+    assert [path.name for path in desk.upload_folder("batch").glob("*.eeg")] == ["x.eeg"]

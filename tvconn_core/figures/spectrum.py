@@ -46,9 +46,9 @@ def spectrum_figure(recording: Recording, *, marked: Collection[str] = ()) -> go
     freqs, density = power_spectrum(recording)
     factor, unit = display_unit(recording.units[0])
     power = density[:, 1:] * factor**2
-    live = (power > 0).all(axis=1)
+    live = np.flatnonzero((power > 0).all(axis=1))
     decibels = (10 * np.log10(power[live])).astype(np.float32)
-    names = [name for name, alive in zip(recording.channels, live, strict=True) if alive]
+    names = [recording.channels[index] for index in live]
 
     def line(name: str, values: Floats, colour: str, width: float, listed: bool) -> go.Scatter:
         return go.Scatter(

@@ -21,13 +21,15 @@ _SECONDS = "Give a start and an end in seconds."
 class Markup(Settings):
     """Bad channels, the montage, a seizure with its baseline, and the suspected onset zone."""
 
-    drop: tuple[str, ...] = Field((), description="Give the names of the bad channels.")
+    drop: tuple[str, ...] = Field(default=(), description="Give the names of the bad channels.")
     montage: Literal["average", "double-banana", "bipolar"] | None = Field(
-        None, description="Choose average, double-banana, bipolar, or none."
+        default=None, description="Choose average, double-banana, bipolar, or none."
     )
-    baseline: tuple[float, float] | None = Field(None, description=_SECONDS)
-    seizure: tuple[float, float] | None = Field(None, description=_SECONDS)
-    marked: tuple[str, ...] = Field((), description="Give the names of the contacts to highlight.")
+    baseline: tuple[float, float] | None = Field(default=None, description=_SECONDS)
+    seizure: tuple[float, float] | None = Field(default=None, description=_SECONDS)
+    marked: tuple[str, ...] = Field(
+        default=(), description="Give the names of the contacts to highlight."
+    )
 
     @classmethod
     def of(cls, recording: StoredRecording, carried: str | None = None) -> Self:

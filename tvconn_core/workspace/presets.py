@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from tvconn_core.errors import InputError
-from tvconn_core.estimators import Estimation, forgetting_for
+from tvconn_core.estimators import forgetting_for
 from tvconn_core.recording.preparation import Preparation, default_preparation, prepare_with_log
 from tvconn_core.recording.preparation.defaults import lowered_rate
 from tvconn_core.recording.preparation.montages import chosen_channels
@@ -17,7 +17,7 @@ from tvconn_core.workspace.recipe import Recipe
 
 DEMONSTRATION = "zero-lag"
 # The settings of Hettiarachchi et al. (2013).
-DEMONSTRATION_RECIPE = Recipe(fit=Estimation(estimator="cakf", order=2, forgetting=0.999))
+DEMONSTRATION_RECIPE = Recipe.parse({"fit": {"estimator": "cakf", "order": 2, "forgetting": 0.999}})
 
 # The CAKF runs a filter a channel, and past this many is too slow to be a default.
 _CAKF_CHANNELS = 24
@@ -51,6 +51,10 @@ def offered_presets(source: Source, markup: Markup) -> tuple[list[str], str]:
     return [*evoked, "standard", "seizure"], "seizure" if markup.seizure else "standard"
 
 
+def _recipe(preparation: Preparation, **estimation: object) -> Recipe:
+    return Recipe.parse({"prepare": preparation, "fit": estimation})
+
+
 def _marked_defaults(source: Source, markup: Markup) -> Preparation:
     defaults = default_preparation(source)
     marks = markup.preparation
@@ -65,7 +69,7 @@ def _standard(source: Source, markup: Markup) -> Recipe:
     preparation = _marked_defaults(source, markup)
     many_channels = len(chosen_channels(source, preparation)) > _CAKF_CHANNELS
     estimator = "glkf" if source.n_trials > 1 else "akf" if many_channels else "cakf"
-    return Recipe(prepare=preparation, fit=Estimation(estimator=estimator))
+    return _recipe(preparation, estimator=estimator)
 
 
 def _seizure(source: Source, markup: Markup) -> Recipe:
@@ -73,9 +77,11 @@ def _seizure(source: Source, markup: Markup) -> Recipe:
     rate = lowered_rate(source.sfreq, _SEIZURE_RATES)
     span = markup.whole_span if markup.seizure else preparation.span
     forgetting = forgetting_for(_SEIZURE_MEMORY_SECONDS, max(rate or source.sfreq, 25))
-    return Recipe(
-        prepare=preparation.changed(resample=rate, span=span, standardise=True),
-        fit=Estimation(estimator="akf", forgetting=round(forgetting, 6), smooth=True),
+    return _recipe(
+        preparation.changed(resample=rate, span=span, standardise=True),
+        estimator="akf",
+        forgetting=round(forgetting, 6),
+        smooth=True,
     )
 
 
@@ -89,9 +95,8 @@ def _evoked(source: Source, markup: Markup) -> Recipe:
             )
         preparation = preparation.changed(events=labels[:1], epoch=_EVOKED_EPOCH)
     threshold = _outlier_threshold(source, preparation)
-    return Recipe(
-        prepare=preparation.changed(reject=threshold, subtract_evoked=True),
-        fit=Estimation(estimator="glkf", smooth=True),
+    return _recipe(
+        preparation.changed(reject=threshold, subtract_evoked=True), estimator="glkf", smooth=True
     )
 
 

@@ -9,7 +9,7 @@ from tvconn_core.errors import InputError, one_of
 from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
 from tvconn_core.recording.readers import MissingCompanion, main_files, safe_name, unpack
 from tvconn_core.recording.readers.files import suffix_of
-from tvconn_core.recording.readers.formats import format_of
+from tvconn_core.recording.readers.formats import HEADER_OF, format_of
 from tvconn_core.recording.readers.grouping import sidecar_kind
 from tvconn_core.workspace.desk import Desk
 from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_id
@@ -24,7 +24,7 @@ _UNFINISHED = ".unfinished"
 
 @dataclass(frozen=True)
 class Outcome:
-    """The recordings that a batch added or completed; or the request for a file still `wanted`."""
+    """The recordings that a batch added or completed, and the request for a file still `wanted`."""
 
     recordings: list[str] = field(default_factory=list)
     wanted: str = ""
@@ -85,16 +85,25 @@ class Upload:
                 return Outcome([self._desk.attach(shown, paths).id])
             if isinstance(fault, MissingCompanion):
                 return Outcome(wanted=str(fault))
-            added = self._desk.add_files(paths)
+            used = {file for main, rest in main_files(paths).items() for file in (main, *rest)}
+            added = self._desk.add_files([path for path in paths if path in used])
         except InputError:
-            self.discard()
+            self._keep_only_parts()
             raise
-        self.discard()
-        return Outcome([recording.id for recording in added])
+        parts = self._keep_only_parts()
+        wanted = str(_why_no_recording(parts)) if parts else ""
+        return Outcome([recording.id for recording in added], wanted)
 
     def discard(self) -> None:
         """Remove all that waits in the batch."""
         shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _keep_only_parts(self) -> list[Path]:
+        """Remove all but the data files that still wait for their header, and return those."""
+        for path in self._waiting():
+            if suffix_of(path) not in HEADER_OF or path.stat().st_size == 0:
+                path.unlink()
+        return self._waiting()
 
     def _waiting(self) -> list[Path]:
         """Return the whole files, oldest first."""

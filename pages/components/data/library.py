@@ -38,7 +38,7 @@ def recordings() -> Component:
     dialog = dmc.Modal(
         dmc.Stack(
             [
-                dmc.TextInput(id=Id.NEW_NAME, label="Name", **_AUTOFOCUS),
+                dmc.TextInput(id=Id.NEW_NAME, label="Name", debounce=True, **_AUTOFOCUS),
                 dmc.Button("Save the name", id=Id.SAVE_NAME),
             ]
         ),

@@ -80,10 +80,12 @@ clientside_callback(ClientsideFunction("upload", "mount"), Input(Id.ROOT, "hidde
 def _answer(outcome: dict[str, Any], shown: str) -> Component | None:
     if outcome.get("error"):
         return ui.error(outcome["error"], "Nothing was added")
-    if outcome.get("wanted"):
-        kept = " What you sent is kept: add only the missing file."
-        return ui.note(outcome["wanted"] + kept, "One more file is needed")
     added = outcome.get("recordings", [])
+    if outcome.get("wanted"):
+        request = f"{outcome['wanted']} What you sent is kept: add only the missing file."
+        if not added:
+            return ui.note(request, "One more file is needed")
+        ui.notify(request, failed=True)
     if len(added) > 1:
         ui.notify(f"Added {len(added)} recordings.")
     to_show = added[0] if len(added) == 1 else None

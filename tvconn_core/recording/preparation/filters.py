@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -35,27 +36,23 @@ class Filters:
         """Design the filters for a recording at `sfreq`, or say why they cannot work."""
         ratio = _ratio(preparation, sfreq)
         _check_edges(preparation, sfreq, sfreq * ratio)
+        butterworth = partial(scipy.signal.butter, fs=sfreq, output="sos")
         parts, edges = [], []
         if preparation.highpass:
-            parts.append(
-                scipy.signal.butter(4, preparation.highpass, "highpass", fs=sfreq, output="sos")
-            )
+            parts.append(butterworth(4, preparation.highpass, "highpass"))
             edges.append(preparation.highpass)
         if preparation.lowpass:
-            parts.append(
-                scipy.signal.butter(8, preparation.lowpass, "lowpass", fs=sfreq, output="sos")
-            )
+            parts.append(butterworth(8, preparation.lowpass, "lowpass"))
             edges.append(preparation.lowpass / 2)
         if preparation.notch:
             for line in np.arange(preparation.notch, sfreq / 2, preparation.notch):
-                parts.append(
-                    scipy.signal.tf2sos(*scipy.signal.iirnotch(line, line / _NOTCH_WIDTH, fs=sfreq))
-                )
+                notch = scipy.signal.iirnotch(line, line / _NOTCH_WIDTH, fs=sfreq)
+                parts.append(scipy.signal.tf2sos(*notch))
             edges.append(_NOTCH_WIDTH)
         band = None
         if preparation.envelope:
             low, high = preparation.envelope
-            band = scipy.signal.butter(4, (low, high), "bandpass", fs=sfreq, output="sos")
+            band = butterworth(4, (low, high), "bandpass")
             edges.append(min(low, (high - low) / 2))
         ring = ceil(_RING_CYCLES * sfreq / min(edges)) if edges else 0
         return cls(np.vstack(parts) if parts else None, band, not preparation.highpass, ratio, ring)
@@ -63,7 +60,8 @@ class Filters:
     @property
     def margin(self) -> int:
         """How many input samples on either side bear on an output sample."""
-        return self.ring + (ceil(_RESAMPLER_REACH / min(self.ratio, 1)) if self.ratio != 1 else 0)
+        reach = 0 if self.ratio == 1 else ceil(_RESAMPLER_REACH / min(self.ratio, Fraction(1)))
+        return self.ring + reach
 
     def apply(self, data: Floats, gaps: Bools) -> tuple[Floats, Bools]:
         """Filter [trial, channel, sample] between its gaps [trial, sample].

@@ -98,7 +98,7 @@ def derive(data: Floats, derivations: Sequence[Derivation]) -> Floats:
     """Turn [trial, needed channel, sample] into [trial, derivation, sample]."""
     row = {index: place for place, index in enumerate(needed_channels(derivations))}
     derived = data.take([row[each.plus] for each in derivations], axis=1)
-    dead = np.isnan(data).all(axis=(0, 2))
+    dead = np.asarray(np.isnan(data).all(axis=(0, 2)))
     for minus in {each.minus for each in derivations} - {()}:
         # A channel without numbers must not take all the others with it through their average.
         rows = [row[index] for index in minus if not dead[row[index]]] or [row[minus[0]]]

@@ -19,55 +19,61 @@ class Preparation(Settings):
     """Every step is optional. They run in the order of the fields."""
 
     drop: tuple[str, ...] = Field(
-        (), description="Bad channels, left out of the reference, the montage and the analysis."
+        default=(),
+        description="Bad channels, left out of the reference, the montage and the analysis.",
     )
     reference: Literal["average"] | _Names | None = Field(
-        None, description="'average', or the channels whose mean is the new reference."
+        default=None, description="'average', or the channels whose mean is the new reference."
     )
     montage: Literal["double-banana", "bipolar"] | None = Field(
-        None,
+        default=None,
         description="'double-banana' for the scalp, or 'bipolar' for neighbours within a shaft.",
     )
     channels: _Names | None = Field(
-        None, description="A list of channel names, in order; with a montage, names of its pairs."
+        default=None,
+        description="A list of channel names, in order; with a montage, names of its pairs.",
     )
     span: tuple[float, float] | None = Field(
-        None, description="Start and end of the part to analyse, in seconds."
+        default=None, description="Start and end of the part to analyse, in seconds."
     )
     highpass: _Positive | None = Field(
-        None, description="Remove drift below this frequency: a positive number of Hz."
+        default=None, description="Remove drift below this frequency: a positive number of Hz."
     )
     lowpass: _Positive | None = Field(
-        None, description="Remove activity above this frequency: a positive number of Hz."
+        default=None, description="Remove activity above this frequency: a positive number of Hz."
     )
     notch: Annotated[float, Field(ge=10)] | None = Field(
-        None, description="The mains frequency, 50 or 60 Hz. Its harmonics are removed too."
+        default=None, description="The mains frequency, 50 or 60 Hz. Its harmonics are removed too."
     )
     envelope: tuple[_Positive, _Positive] | None = Field(
-        None, description="Edges in Hz of the band whose z-scored amplitude replaces the signal."
+        default=None,
+        description="Edges in Hz of the band whose z-scored amplitude replaces the signal.",
     )
     resample: _Positive | None = Field(
-        None, description="The new sampling rate: a positive number of Hz."
+        default=None, description="The new sampling rate: a positive number of Hz."
     )
     events: _Names | None = Field(
-        None, description="Labels of the events around which epochs are cut."
+        default=None, description="Labels of the events around which epochs are cut."
     )
     epoch: tuple[float, float] | None = Field(
-        None, description="Start and end of an epoch in seconds from its event, such as (-1, 2)."
+        default=None,
+        description="Start and end of an epoch in seconds from its event, such as (-1, 2).",
     )
     detrend: bool = Field(
-        False, description="Whether to remove a straight line from each epoch or unbroken stretch."
+        default=False,
+        description="Whether to remove a straight line from each epoch or unbroken stretch.",
     )
     reject: _Positive | None = Field(
-        None,
+        default=None,
         description="The largest peak-to-peak amplitude allowed in an epoch, or in a second of a "
         "continuous recording: a positive number in the data's unit (150e-6 for 150 µV).",
     )
     subtract_evoked: bool = Field(
-        False, description="Whether to subtract the average over epochs from each epoch."
+        default=False, description="Whether to subtract the average over epochs from each epoch."
     )
     standardise: bool = Field(
-        False, description="Whether to z-score each channel, so that size does not sway PDC or DTF."
+        default=False,
+        description="Whether to z-score each channel, so that size does not sway PDC or DTF.",
     )
 
     @field_validator("drop", "reference", "channels", "events", mode="before")
