@@ -72,10 +72,13 @@ def is_on_page(callback: Callback, page: Components) -> bool:
 
 def payload(callback: Callback, page: Components, changed: str | None = None) -> dict[str, Any]:
     """Return the request that runs a callback on a page's values. `changed` is "id.property"."""
+    name = callback["output"]
+    if changed and changed.startswith("{") and '["MATCH"]' in str(callback):
+        callback = _matched(callback, json.loads(changed.rpartition(".")[0]))
     outputs = [_resolved(output, page, values=False) for output in _outputs(callback)]
     several = callback["output"].startswith("..") or callback.get("no_output")
     return {
-        "output": callback["output"],
+        "output": name,
         "outputs": outputs if several else outputs[0],
         "inputs": [_resolved(each, page) for each in callback["inputs"]],
         "state": [_resolved(each, page) for each in callback["state"]],
@@ -109,6 +112,21 @@ def _outputs(callback: Callback) -> list[dict[str, str]]:
     text = "" if callback.get("no_output") else callback["output"]
     names = text[2:-2].split("...") if text.startswith("..") else filter(None, [text])
     return [dict(zip(("id", "property"), name.rsplit(".", 1), strict=True)) for name in names]
+
+
+def _matched(callback: Callback, trigger: dict[str, Any]) -> Callback:
+    """Put the triggering component's values in place of each MATCH."""
+
+    def filled(text: str) -> str:
+        for name, value in trigger.items():
+            text = text.replace(f'"{name}":["MATCH"]', f'"{name}":{json.dumps(value)}')
+        return text
+
+    lists = {
+        part: [each | {"id": filled(each["id"])} for each in callback[part]]
+        for part in ("inputs", "state")
+    }
+    return callback | lists | {"output": filled(callback["output"])}
 
 
 def _matching(wanted: str, page: Components) -> list[str]:

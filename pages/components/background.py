@@ -42,7 +42,9 @@ class ThreadManager(DiskcacheManager):
         folder = tempfile.mkdtemp(prefix="tvconn-callbacks-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         self._runs: dict[str, _Run] = {}
-        super().__init__(diskcache.Cache(folder, sqlite_mmap_size=0, sqlite_synchronous=0))
+        fleeting = {"sqlite_synchronous": 0, "sqlite_journal_mode": "memory"}
+        cache = diskcache.Cache(folder, sqlite_mmap_size=0, sqlite_secure_delete=1, **fleeting)
+        super().__init__(cache)
 
     def build_cache_key(self, *_: Any, **__: Any) -> str:
         return f"{desk().user}/{secrets.token_hex(16)}"

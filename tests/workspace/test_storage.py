@@ -1,6 +1,7 @@
 """What is on the disk: formats, damage, debris, backups, and a workspace of the first release."""
 
 import json
+import os
 import shutil
 import time
 from pathlib import Path
@@ -105,8 +106,17 @@ def test_a_damaged_item_spoils_nothing_else_and_can_be_run_again(filled):
     with pytest.raises(tv.InputError, match="damaged"):
         result.model()
     (result.folder / "record.json").write_text("{")
+    desk = Workspace(filled.path).desk("anna")
     assert (desk.results(), len(desk.recordings())) == ([], 1)
     assert desk.submit("fit", result.record.inputs, QUICK_FIT).state == "queued"
+
+
+def test_a_listing_sees_another_process_change_a_record(filled):
+    os.utime(filled.store.results.path, (0, 0))
+    assert filled.desk("bob").results() == []
+    other = Workspace(filled.path).desk("anna")
+    other.share(other.results()[0].id)
+    assert len(filled.desk("bob").results()) == 1
 
 
 def test_debris_goes_once_it_is_old(workspace):

@@ -12,6 +12,7 @@ from tvconn_core.workspace.files import is_id
 from tvconn_core.workspace.jobs.job import Job
 from tvconn_core.workspace.records import Record
 from tvconn_core.workspace.stored import Item, StoredRecording, StoredResult
+from tvconn_core.workspace.tasks import is_known
 from tvconn_core.workspace.users import LOCAL_USER, is_guest
 
 if TYPE_CHECKING:
@@ -69,7 +70,9 @@ class Access:
         records = [
             record
             for record in self._store.results.all()
-            if kind in (None, record.kind) and parent in (None, *record.inputs)
+            if kind in (None, record.kind)
+            and parent in (None, *record.inputs)
+            and is_known(record.kind)
         ]
         return [item for item in self._visible(records) if isinstance(item, StoredResult)]
 
@@ -80,7 +83,7 @@ class Access:
 
     def jobs(self) -> list[Job]:
         """Return the user's jobs, newest first."""
-        return self._placed(self._queue.owned(self.user)[::-1])
+        return self._placed([j for j in self._queue.owned(self.user)[::-1] if is_known(j.kind)])
 
     def owns(self, item: Item) -> bool:
         """Say whether the user may change an item."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +17,8 @@ R = TypeVar("R", bound=Record)
 
 RECORD = "record.json"
 
+_COARSEST_TICK = 2.0
+
 _log = logging.getLogger(__name__)
 
 
@@ -26,6 +29,7 @@ class Shelf(Generic[R]):
         self.path = path
         self._form = form
         self._parsed: dict[str, tuple[tuple[int, int], R | None]] = {}
+        self._listed: tuple[int | None, list[R]] = (None, [])
         self._lock = FileLock(path.with_suffix(".lock"))
 
     def get(self, item: object) -> R | None:
@@ -46,9 +50,15 @@ class Shelf(Generic[R]):
         return known[1]
 
     def all(self) -> list[R]:
-        """Return every record, newest first."""
-        records = (self.get(name) for name in os.listdir(self.path))  # noqa: PTH208
-        return sorted(filter(None, records), key=lambda record: -record.created)
+        """Return every record, newest first. Each change touches the folder, so this is quick."""
+        stamp, (known, records) = self.path.stat().st_mtime_ns, self._listed
+        if stamp != known:
+            # A second change within one tick of the file system's clock would go unseen.
+            settled = time.time() - stamp / 1e9 > _COARSEST_TICK
+            found = filter(None, (self.get(folder.name) for folder in self.path.iterdir()))
+            records = sorted(found, key=lambda record: -record.created)
+            self._listed = (stamp if settled else None, records)
+        return list(records)
 
     @contextmanager
     def adding(self, record: R) -> Iterator[Path]:
@@ -64,6 +74,7 @@ class Shelf(Generic[R]):
             if record := self.get(item):
                 _save(record.model_copy(update=changes), self.path / item)
             self._parsed.pop(item, None)
+            os.utime(self.path)
 
     def remove(self, item: str) -> None:
         """Remove an item and its files for good."""

@@ -22,6 +22,7 @@ from tvconn_core.workspace.accounts import Accounts
 from tvconn_core.workspace.location import workspace_path
 from tvconn_core.workspace.serving import Serving, is_loopback
 from tvconn_core.workspace.uploads import PIECE_BYTES
+from tvconn_core.workspace.workspace import Workspace
 
 _DEFAULT_PORT = 8050
 _THREADS = 8
@@ -79,15 +80,15 @@ def command(
         broker=broker,
     )
     _check_sign_in(serving, host, refused=login is False)
+    folder = Workspace(serving.workspace).path
     listener = _listen(host, port)
     serving.export()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     application = _web_application()
-    site = application.extensions["tvconn"]
-    site.start_workers()
-    _keep_temporary_files(site.workspace.path)
+    application.extensions["tvconn"].start_workers()
+    _keep_temporary_files(folder)
     address = _address(host, listener.getsockname()[1], serving.prefix)
-    print(f"tvconn is at {address}\nIts workspace is {site.workspace.path}", flush=True)
+    print(f"tvconn is at {address}\nIts workspace is {folder}", flush=True)
     print("Press Ctrl+C to stop.", flush=True)
     if browser and is_loopback(host):
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

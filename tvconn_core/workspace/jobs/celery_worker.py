@@ -31,7 +31,11 @@ class CeleryWorker:
         from celery import signals
 
         application = self._broker.celery
-        application.task(name=TASK, shared=False)(lambda token: self._take(token))
+
+        @application.task(name=TASK, shared=False)
+        def take(token: str) -> None:
+            self._take(token)
+
         heart = threading.Thread(target=self._beat, daemon=True)
         signals.worker_ready.connect(lambda **_: heart.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: self._leaving.set(), weak=False)

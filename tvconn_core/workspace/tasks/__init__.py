@@ -86,6 +86,11 @@ def task_kinds() -> list[str]:
     return [name.replace("_", "-") for name in names if not name.startswith("_")]
 
 
+def is_known(kind: str) -> bool:
+    """Say whether this release has a kind. A later one may have stored others."""
+    return kind.replace("_", "-") in task_kinds()
+
+
 def find_task(kind: str) -> Task[Any]:
     """Return the task of a kind."""
     module = one_of("kind of job", str(kind).replace("_", "-"), task_kinds()).replace("-", "_")

@@ -1,0 +1,79 @@
+"""Have this release write the small workspace that every later one must open.
+
+    python -m tools.freeze_workspace
+
+Run it only before a format is released: afterwards the archive is the promise, and stays as it is.
+It holds simulated data alone.
+"""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import tvconn_core as tv
+from tvconn_core.workspace.backup import copy_checked
+from tvconn_core.workspace.desk import Desk
+from tvconn_core.workspace.records import FORMAT_VERSION
+from tvconn_core.workspace.stored import StoredResult
+from tvconn_core.workspace.workspace import Workspace
+
+ARCHIVE = Path(__file__).resolve().parent.parent / f"tests/workspace/version_{FORMAT_VERSION}"
+PASSWORD = "a password for tests"
+
+
+def main() -> None:
+    """Write the archive: the workspace, and beside it what a test should find there."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        workspace = Workspace(folder / "live")
+        for user in ("anna", "bob"):
+            workspace.accounts.add(user, PASSWORD)
+        expected = _fill(workspace, folder)
+        copy_checked(workspace.path, folder / "frozen" / "workspace")
+        (folder / "frozen" / "expected.json").write_text(json.dumps(expected, indent=1))
+        print(shutil.make_archive(str(ARCHIVE), "zip", folder / "frozen"))
+
+
+def _fill(workspace: Workspace, folder: Path) -> dict[str, Any]:
+    anna = workspace.desk("anna")
+    simulation = anna.add_simulation("zero-lag", samples=600).id
+    table = _add_table(anna, folder / "simulated.csv")
+    kalman = {"fit": {"estimator": "cakf", "order": 2, "forgetting": 0.99, "step": 100}}
+    shared = anna.submit("fit", [simulation], kalman, name="Shared, with its truth").result
+    window = {"estimator": "window", "order": 2, "window": 1.0, "step": 100}
+    anna.submit("fit", [table], {"prepare": {"channels": ["c", "a"], "highpass": 1}, "fit": window})
+    workspace.run_queued()
+    anna.share(shared)
+    anna.submit("significance", [shared], {"freqs": [10, 20], "surrogates": 99, "level": 0.05})
+    workspace.run_queued()
+    assert all(job.state == "done" for job in anna.jobs()), anna.jobs()
+    return {
+        "password": PASSWORD,
+        "shared": shared,
+        "results": {result.id: _facts(result) for result in anna.results()},
+        "queued": anna.submit("fit", [table], kalman).id,
+    }
+
+
+def _add_table(desk: Desk, path: Path) -> str:
+    recording = tv.simulate("zero-lag", seed=1, samples=600).recording
+    rows = np.column_stack([recording.times, recording.data[0].T])
+    np.savetxt(path, rows, "%.8f", ",", header="time,a,b,c", comments="")
+    return desk.add_files([path])[0].id
+
+
+def _facts(result: StoredResult) -> dict[str, Any]:
+    arrays = result.dataset().items()
+    sums = {name: float(array.sum()) for name, array in arrays if array.dtype.kind in "fib"}
+    facts = {"name": result.name, "kind": result.kind, "sums": sums}
+    if result.kind == "fit":
+        facts["mean_pdc"] = float(result.model().connectivity("pdc", [10.0]).mean())
+    return facts
+
+
+if __name__ == "__main__":
+    main()
