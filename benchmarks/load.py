@@ -41,6 +41,10 @@ class Round:
     server_bytes: int = 0
     total_bytes: int = 0
 
+    def figures(self):
+        times = [round(1000 * value) for value in np.percentile(self.seconds, [50, 95])]
+        return [len(self.seconds), *times, self.server_bytes // 2**20, self.total_bytes // 2**20]
+
 
 class Person(Client):
     """Opens pages and moves their controls, timing every request."""
@@ -166,21 +170,9 @@ def report(quiet, busy, jobs, faults):
     waiting = sum(job.state == "queued" for job in jobs)
     assert waiting, "the queue ran dry, so the second round was not all under load"
     print(f"{machine()}. {waiting} of {JOBS} jobs were still waiting at the end.\n")
-    print_table(
-        [
-            "Queue",
-            "Requests",
-            "Median (ms)",
-            "95th percentile (ms)",
-            "Server (MB)",
-            "With workers (MB)",
-        ],
-        [
-            [name, len(r.seconds), *np.round(1000 * np.percentile(r.seconds, [50, 95])).astype(int)]
-            + [r.server_bytes // 2**20, r.total_bytes // 2**20]
-            for name, r in (("Empty", quiet), (f"{JOBS} jobs", busy))
-        ],
-    )
+    times, memory = ("Median (ms)", "95th percentile (ms)"), ("Server (MB)", "With workers (MB)")
+    rows = [["Empty", *quiet.figures()], [f"{JOBS} jobs", *busy.figures()]]
+    print_table(["Queue", "Requests", *times, *memory], rows)
     errors = [*quiet.errors, *busy.errors, *(job.error for job in jobs if job.error)]
     ratio = np.percentile(busy.seconds, 95) / np.percentile(quiet.seconds, 95)
     figures = [

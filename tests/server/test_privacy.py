@@ -76,7 +76,7 @@ def route_requests(lab, survey, links):
 
 
 def callback_requests(lab, pages):
-    """Every press of every control on Anna's pages, and her ids in every input of every callback."""
+    """A press of every control on Anna's pages, and her ids in every input of every callback."""
     bodies, stores = [], lab.ids | {"id": lab.ids["result"], "view": {}}
     for callback in lab.client("anna").callbacks:
         for page in (page for page in pages if is_on_page(callback, page)):
