@@ -127,7 +127,9 @@ def _without_each(
     members: Groups = [[i] for i in range(len(channels))] if groups is None else groups
     for source, hidden in enumerate(members if len(members) > 1 else []):
         kept = np.setdiff1d(channels, hidden)
-        rows = [(i, np.searchsorted(kept, group)) for i, group in enumerate(members) if i != source]
+        rows: list[tuple[int, Ints]] = [
+            (i, np.searchsorted(kept, group)) for i, group in enumerate(members) if i != source
+        ]
         yield source, _reduce(system, kept), _block(system.cov, kept), rows
 
 
