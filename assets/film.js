@@ -1,7 +1,8 @@
 /* Plays a brain graph from the frames that its figure carries (tvconn_core/figures/arrows.py). */
 (() => {
   const tvconn = (window.tvconn ??= {});
-  const FILM_SECONDS = 12;
+  const REST_MILLISECONDS = 150;
+  const SVG = "http://www.w3.org/2000/svg";
   const unpacked = new WeakMap();
 
   const filmOf = (plot) => plot?.layout?.meta?.film;
@@ -74,103 +75,86 @@
     return [...classes, heads];
   }
 
+  /** Return the SVG path of a class's lines, and that of its heads, in a plot's pixels. */
+  function outlines({ xaxis, yaxis }, lines, heads, size, standoff) {
+    const pen = (n) => (n && !Number.isNaN(lines.x[n - 1]) ? "L" : "M");
+    const point = (x, n) => (Number.isNaN(x) ? "" : `${pen(n)}${xaxis.l2p(x)},${yaxis.l2p(lines.y[n])}`);
+    const head = (x, n) => {
+      if (heads["marker.size"][n] !== size) return "";
+      const angle = (heads["marker.angle"][n] * Math.PI) / 180;
+      const [sin, cos] = [Math.sin(angle), Math.cos(angle)];
+      const corner = (back, aside) =>
+        [xaxis.l2p(x) - back * sin + aside * cos, yaxis.l2p(heads.y[n]) + back * cos + aside * sin];
+      const base = standoff + 0.95 * size;
+      return `M${corner(standoff, 0)}L${corner(base, 0.31 * size)}L${corner(base, -0.31 * size)}Z`;
+    };
+    return [lines.x.map(point).join(""), heads.x.map(head).join("")];
+  }
+
+  /** Stand in for Plotly's arrows with a few plain paths, at a tenth of the cost. */
+  function sketch(plot, layers, data) {
+    const arrows = layers.flatMap(({ first }, n) => data[n].map((_, k) => plot.calcdata[first + k]));
+    const groups = arrows.map(([{ node3 }]) => node3?.node()).filter((group) => group?.isConnected);
+    plot.hiddenArrows = groups;
+    groups.forEach((group) => (group.style.display = "none"));
+    plot.sketch ??= document.createElementNS(SVG, "g");
+    plot.querySelector(".scatterlayer .trace").after(plot.sketch);
+    const paths = layers.flatMap(({ first, headSizes }, n) =>
+      headSizes.flatMap((size, k) => {
+        const { color, width, dash } = plot.data[first + k].line;
+        const { standoff } = plot.data[first + headSizes.length].marker;
+        const [line, head] = outlines(plot._fullLayout, data[n][k], data[n].at(-1), size, standoff);
+        const stroke = `fill: none; stroke: ${color}; stroke-width: ${width}px`;
+        return [
+          [line, `${stroke}; stroke-dasharray: ${dash ?? "none"}`],
+          [head, `fill: ${color}`],
+        ];
+      }),
+    );
+    paths.forEach(([outline, style], n) => {
+      const path = plot.sketch.children[n] ?? plot.sketch.appendChild(document.createElementNS(SVG, "path"));
+      path.setAttribute("d", outline);
+      path.style.cssText = style;
+    });
+  }
+
+  function removeSketch(plot) {
+    clearTimeout(plot.resting);
+    plot.hiddenArrows?.forEach((group) => (group.style.display = ""));
+    plot.sketch?.remove();
+    plot.sketch = plot.resting = null;
+  }
+
   /** Bring a plot's arrows up to the view. It does nothing if they are, or if it has no film. */
   function draw(plot) {
     const film = filmOf(plot);
-    if (!film || plot.filmBusy) return;
+    if (film !== plot.drawn?.film) {
+      removeSketch(plot);
+      plot.drawn = { film, ...film?.drawn };
+    }
+    if (!film) return;
     const { time, threshold } = tvconn.view.current;
     const [frame, least] = [frameAt(film, time), threshold ?? (mainFilm() ?? film).threshold];
-    const drawn = plot.filmDrawn;
-    if (drawn?.film === film && drawn.frame === frame && drawn.least === least) return;
-    plot.filmDrawn = { film, frame, least };
+    if (plot.drawn.frame === frame && plot.drawn.least === least) return;
+    plot.drawn = { film, frame, least };
     const solid = Boolean(plot.layout.scene);
-    const data = film.layers.flatMap((layer) =>
+    const data = film.layers.map((layer) =>
       layerTraces(film, layer, frame, layer.zeroLag ? layer.threshold : least, [...(solid ? "xyz" : "xy")]),
     );
-    const traces = data.map((_, index) => film.layers[0].first + index);
-    const instant = { transition: { duration: 0 }, frame: { duration: 0, redraw: solid } };
-    // One frame at a time: a slow machine skips frames, and still ends on the last one asked for.
-    plot.filmBusy = true;
-    const done = () => {
-      plot.filmBusy = false;
-      if (plot.isConnected) draw(plot);
+    const handOver = () => {
+      removeSketch(plot);
+      if (!plot.isConnected || filmOf(plot) !== film) return;
+      const traces = data.flat().map((_, index) => film.layers[0].first + index);
+      const instant = { transition: { duration: 0 }, frame: { duration: 0, redraw: solid } };
+      // Unlike a restyle, this leaves the axes and the colour bar alone. A newer frame rejects it.
+      Plotly.animate(plot, { data: data.flat(), traces }, { ...instant, mode: "immediate" }).catch(() => {});
     };
-    Plotly.animate(plot, { data, traces }, { ...instant, mode: "immediate" }).then(done, done);
+    if (solid) return handOver();
+    // Plotly takes over once the view rests, so that hovers and saved images are of this frame.
+    clearTimeout(plot.resting);
+    plot.resting = setTimeout(handOver, REST_MILLISECONDS);
+    sketch(plot, film.layers, data);
   }
 
-  const SLIDERS = {
-    time: {
-      read: (film, position) => film.times[position],
-      show(film, { time }) {
-        const [start, stop] = film.interval.map((edge) => +edge.toFixed(Math.abs(edge) < 10 ? 2 : 0));
-        const frame = frameAt(film, time ?? film.interval[0]);
-        const text = time === null ? `Mean, ${start} to ${stop} s` : `Time ${film.times[frame].toFixed(2)} s`;
-        return { max: film.times.length - 1, position: frame, text };
-      },
-    },
-    threshold: {
-      read: (film, position) => +((position / 100) * film.layers.at(-1).range[1]).toPrecision(3),
-      show(film, { threshold }) {
-        const least = threshold ?? film.threshold;
-        const position = Math.round((100 * least) / film.layers.at(-1).range[1]);
-        return { max: 100, position, text: String(+least.toPrecision(3)) };
-      },
-    },
-  };
-
-  function buildSlider(holder) {
-    const input = Object.assign(document.createElement("input"), { type: "range", min: 0 });
-    const key = holder.dataset.slider;
-    input.setAttribute("aria-label", holder.dataset.label);
-    input.addEventListener("input", () => {
-      if (key === "time") playing = null;
-      if (mainFilm()) tvconn.view.preview({ [key]: SLIDERS[key].read(mainFilm(), +input.value) });
-    });
-    input.addEventListener("change", () => tvconn.view.commit());
-    holder.append(input, document.createElement("span"));
-  }
-
-  /** Make the sliders and the play button show the view. */
-  function showControls() {
-    const film = mainFilm();
-    for (const holder of document.querySelectorAll("[data-slider]")) {
-      if (!holder.firstChild) buildSlider(holder);
-      if (!film) continue;
-      const [input, readout] = holder.children;
-      const { max, position, text } = SLIDERS[holder.dataset.slider].show(film, tvconn.view.current);
-      Object.assign(input, { max, value: position });
-      input.setAttribute("aria-valuetext", text);
-      if (readout.textContent !== text) readout.textContent = text;
-    }
-    const button = document.querySelector("[data-play]");
-    const label = playing ? "Pause" : "Play";
-    if (button && button.textContent !== label) button.textContent = label;
-  }
-
-  let playing = null;
-
-  function play() {
-    const { times } = mainFilm();
-    const from = frameAt(mainFilm(), tvconn.view.current.time);
-    const [first, began] = [from >= times.length - 1 ? 0 : from, performance.now()];
-    const run = (playing = () => {
-      if (playing !== run) return;
-      const frame = first + ((performance.now() - began) / 1000 / FILM_SECONDS) * times.length;
-      if (frame >= times.length - 1 || mainFilm()?.times.length !== times.length) playing = null;
-      tvconn.view.preview({ time: times[Math.min(Math.floor(frame), times.length - 1)] });
-      if (playing) requestAnimationFrame(run);
-      else tvconn.view.commit();
-    });
-    run();
-  }
-
-  addEventListener("click", ({ target }) => {
-    if (!target.closest?.("[data-play], .sliders [data-view*=time]") || !mainFilm()) return;
-    if (!playing && target.closest("[data-play]")) return play();
-    playing = null;
-    showControls();
-    tvconn.view.commit();
-  });
-
-  tvconn.film = { draw, showControls };
+  tvconn.film = { draw, frameAt, mainFilm };
 })();

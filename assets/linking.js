@@ -142,7 +142,7 @@
       showMarks(plot);
       tvconn.film.draw(plot);
     }
-    tvconn.film.showControls();
+    tvconn.sliders.show();
   }
 
   let waiting = false;
@@ -157,7 +157,7 @@
   }
 
   addEventListener("DOMContentLoaded", () => {
-    tvconn.view.watch(showView);
+    tvconn.view.watch(showSoon);
     // Figures come and go with the tabs, and Dash says nothing of it.
     new MutationObserver(showSoon).observe(document.body, { childList: true, subtree: true });
   });

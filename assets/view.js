@@ -3,12 +3,15 @@
   const tvconn = (window.tvconn ??= {});
   const same = (one, other) => JSON.stringify(one ?? null) === JSON.stringify(other ?? null);
   const unchanged = () => window.dash_clientside.no_update;
+  const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+  const propsOf = (id) => window.dash_component_api.getLayout(id)?.props;
   // A threshold belongs to the numbers that it was set on.
   const RESETS_THRESHOLD = ["measure", "band"];
 
   let result = null;
   let path = null;
   const listeners = [];
+  const followers = new Map();
   const halfTyped = {};
 
   const view = (tvconn.view = {
@@ -28,7 +31,8 @@
       if (!isOpen()) return;
       const state = { result, view: view.current };
       history[step ? "pushState" : "replaceState"](state, "", `?${query()}`);
-      window.dash_clientside.set_props("result-view", { data: view.current });
+      for (const { id, update } of followers.values()) if (propsOf(id)) update();
+      setProps("result-view", { data: view.current });
     },
 
     /** Change some keys, as one step of the browser's history. */
@@ -68,10 +72,33 @@
     return key === "band" || !view.current[key] ? undefined : null;
   }
 
+  // Each Dash callback costs milliseconds. So controls and slots sign up once, as they appear, and
+  // from then on a change of view touches only those that it concerns.
+  function follow(id, update) {
+    followers.set(JSON.stringify(id), { id, update });
+    // Within its own callback, a change to a component would look to Dash like a loop.
+    setTimeout(() => propsOf(id) && update());
+    return unchanged();
+  }
+
+  function showInControl(id, property) {
+    const wanted = shownIn(view.current[id.key], id.part);
+    const typing = halfTyped[id.key] && view.current[id.key] === null;
+    if (!typing && !same(propsOf(id)[property], wanted)) setProps(id, { [property]: wanted });
+  }
+
+  function refill(id, follows) {
+    const last = propsOf(id).data?.view;
+    const hidden = id.tab && id.tab !== view.current.tab;
+    const fresh = last && follows.every((key) => same(view.current[key], last[key]));
+    if (!hidden && !fresh) setProps(id, { data: { result, view: view.current } });
+  }
+
   (window.dash_clientside ??= {}).result = {
     start(opening) {
       [result, path] = [opening.result, location.pathname];
       view.current = null;
+      for (const key in halfTyped) delete halfTyped[key];
       view.preview(opening.view);
       history.replaceState({ result, view: view.current }, "", `?${query()}`);
       return view.current;
@@ -85,26 +112,20 @@
       if (rows?.length) view.change({ link: [rows[0].source, rows[0].target] });
     },
 
-    control(current, value, id) {
-      const { triggered } = window.dash_clientside.callback_context;
+    /** A control has appeared, or its value has changed. */
+    control(value, id) {
+      const { triggered, inputs_list: inputs } = window.dash_clientside.callback_context;
       const edited = triggered.some(({ prop_id }) => prop_id.startsWith("{"));
-      const wanted = shownIn(current[id.key], id.part);
-      if (same(value, wanted)) return unchanged();
-      if (!edited) return wanted;
+      if (!edited) return follow(id, () => showInControl(id, inputs[0].property));
       const entered = enteredIn(value, id);
-      if (entered !== undefined) view.change({ [id.key]: entered });
-      return unchanged();
-    },
-
-    request(current, follows, last, id, opening) {
-      const hidden = id.tab && id.tab !== current.tab;
-      const fresh = last && follows.every((key) => same(current[key], last.view[key]));
-      // As an output, a request from a slot within a slot would look to Dash like a loop.
-      if (!hidden && !fresh) {
-        window.dash_clientside.set_props(id, { data: { result: opening.result, view: current } });
+      if (entered !== undefined && !same(value, shownIn(view.current[id.key], id.part))) {
+        view.change({ [id.key]: entered });
       }
       return unchanged();
     },
+
+    /** A slot has appeared. */
+    slot: (follows, id) => follow(id, () => refill(id, follows)),
   };
 
   // This runs before Dash's own listener, which would build the whole page again.

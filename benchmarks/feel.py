@@ -23,17 +23,22 @@ from tvconn_core.workspace.workspace import Workspace
 
 SUBPLOT_SECONDS = 40
 
-# Each new position is given once the graph has drawn the last one and the screen has shown it.
-SCRUB = """async frames => {
+# The slider moves at each refresh of the screen, and a frame counts if the arrows then changed.
+SCRUB = """async steps => {
     const slider = document.querySelector("[data-slider=time] input");
-    const plot = document.querySelector("[data-figure=graph] .js-plotly-plot");
+    const arrows = document.querySelector("[data-figure=graph] .scatterlayer");
+    let [changed, frames] = [false, 0];
+    const observer = new MutationObserver(() => changed = true);
+    observer.observe(arrows, {subtree: true, childList: true, attributes: true});
     const start = performance.now();
-    for (let frame = 0; frame < frames; frame++) {
-        slider.value = frame % (+slider.max + 1);
+    for (let step = 0; step < steps; step++) {
+        slider.value = step % (+slider.max + 1);
         slider.dispatchEvent(new Event("input"));
-        do await new Promise(requestAnimationFrame); while (plot.filmBusy);
+        await new Promise(requestAnimationFrame);
+        [frames, changed] = [frames + changed, false];
     }
     const seconds = (performance.now() - start) / 1000;
+    observer.disconnect();
     slider.dispatchEvent(new Event("change"));
     return frames / seconds;
 }"""

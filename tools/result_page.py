@@ -13,7 +13,7 @@ SETTLED = """() => !document.querySelector(
     && Boolean(window.tvconn.view.current && document.getElementById("result-page"))
     && [...document.querySelectorAll("[data-figure]")].every(slot => {
         const plot = slot.querySelector(".js-plotly-plot");
-        return slot.querySelector(".alert-error") || (plot?.layout?.meta && !plot.filmBusy);
+        return slot.querySelector(".alert-error") || (plot?.layout?.meta && !plot.resting);
     })"""
 _STAYS_SETTLED = f"""async () => {{
     for (let calm = 0; calm < 6; calm = ({SETTLED})() ? calm + 1 : 0)

@@ -185,7 +185,7 @@ def test_an_evoked_study_is_explored_through_linked_figures(page, data_dir, chec
     assert result.view["band"] == pytest.approx([15, 35], abs=1.5)
     boxed = result.arrows()
     assert boxed != whole
-    ends = (column(page, "result-links", end)[0] for end in ("from", "to"))
+    ends = (column(page, "result-strongest", end)[0] for end in ("from", "to"))
     assert " → ".join(ends) == max(boxed, key=boxed.get)
     for name in ("grid", "traces"):
         assert result.plot(name).locator(".selection").get_attribute("d")

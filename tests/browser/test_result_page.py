@@ -1,5 +1,7 @@
 """The Result page's view: its address, its zoom, and what it asks of the server."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -9,6 +11,7 @@ from tests.browser import steps
 from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
+ANY = re.compile(".")
 ODD_NAMES = ["<b>x</b>", "=1+1", "a,b%2C", "%{z}"]
 
 
@@ -33,7 +36,10 @@ def network(channels, **options):
 def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server):
     recording = network(4).replace(channels=ODD_NAMES)
     result = opened(page, server, recording, estimator="akf", forgetting=0.995)
-    assert result.plot("grid").locator(".ytick").all_text_contents() == ODD_NAMES[::-1]
+    assert (
+        result.plot("grid").locator(".ytick").get_by_text(ANY).all_text_contents()
+        == ODD_NAMES[::-1]
+    )
     assert "<b>x</b> → %{z}" in result.hover(result.cell("<b>x</b>", "%{z}"))
     first, first_grid = result.view, result.image("grid")
 
@@ -116,7 +122,10 @@ def test_rank_order_and_summaries_change_without_a_new_fit(page, server, check_a
     expect(page.get_by_text(f"leaves out {other}")).to_be_visible()
     assert not any(other in link for link in result.arrows())
     result.press("Reverse the order")
-    assert result.plot("grid").locator(".xtick").all_text_contents() == recording.channels[::-1]
+    assert (
+        result.plot("grid").locator(".xtick").get_by_text(ANY).all_text_contents()
+        == recording.channels[::-1]
+    )
 
     result.press("Network", "tab")
     result.choose("Summary", "Efficiency")

@@ -23,7 +23,7 @@ from tvconn_core.model import Model
 # What docs/seizure.md takes from the literature.
 SEIZURE_VIEW = {"tab": "flow", "measure": "ffdtf", "band": (3.0, 40.0)}
 
-_CELLS = 1_600_000  # in the time × frequency × source × target array of one view
+_CELLS = 1_200_000  # in the time × frequency × source × target array of one view
 _FEWEST_FRAMES, _MOST_FRAMES = 64, 400
 _SPAN_FRAMES, _AGREEMENT_FRAMES = 48, 16
 _FEW_CHANNELS = 8

@@ -64,7 +64,7 @@ def flow_figure(
         heatmap = _heatmap(flow[name], label, scales[name]).update(yaxis=f"y{number}")
         heatmap.colorbar.update(y=(low + high) / 2, len=high - low)
         rows = _rows(channels, marked, tall)
-        over = marks.traces(extent(flow["time"]), rows["range"])
+        over = marks.traces(shown, rows["range"])
         rows["range"] = marks.room(shown, rows["range"])
         figure.add_traces(
             [heatmap, *(t.update(yaxis=f"y{number}", showlegend=number == 2) for t in over)]

@@ -93,6 +93,7 @@ def graph_figure(
         "channels": channels,
         "names": names,
         "threshold": automatic,
+        "drawn": {"frame": frame % len(frames), "least": threshold},
         "layers": packed,
     }
     return theme.figure(

@@ -19,7 +19,7 @@ TARGET_TITLE = "Target (to)"
 _PIXELS = 540
 _SMALLEST_CELL = 24
 _TICKED_CELLS = 6
-_OVERVIEW = 32  # channels, past which lines and shading would hide the cells
+_OVERVIEW = 32  # channels, past which marks would hide the cells
 # A hover shows an axis's value in this format, and `labelalias` swaps that text for a name. So
 # each column and row of pixels is named once, where a text for each pixel would take megabytes.
 _HOVER_KEY = ".4f"
@@ -50,7 +50,7 @@ class _Axis:
         share = (values - self.span[0]) / (self.span[1] - self.span[0])
         return self.starts[:, None] + share * self.size
 
-    def layout(self, title: str, hover: str, values: Floats) -> dict[str, Any]:
+    def layout(self, title: str, hover: str, values: Floats, ruled: bool) -> dict[str, Any]:
         """Name the cells; `hover` formats a pixel's `name` and `value`."""
         names = [plotly_text(name) for name in short_names(self.channels)]
         aliases = {
@@ -59,6 +59,7 @@ class _Axis:
             for pixel, value in enumerate(values.round(3).tolist())
         }
         gaps = self.starts[1:] - (self.pitch - self.size) / 2
+        lattice = {"tickvals": gaps, "showgrid": True, "gridcolor": theme.RULE}
         return {
             "title": title,
             "range": self.range,
@@ -68,11 +69,7 @@ class _Axis:
             "tickfont": {"size": tick_size(len(names))},
             "autotickangles": [0, -90],
             "showgrid": False,
-            "minor": {
-                "tickvals": gaps,
-                "showgrid": len(names) <= _OVERVIEW,
-                "gridcolor": theme.RULE,
-            },
+            "minor": lattice if ruled else {},
             "hoverformat": _HOVER_KEY,
             "labelalias": aliases,
         }
@@ -136,13 +133,16 @@ def grid_figure(
     ticked = max(len(columns.channels), len(rows.channels)) <= _TICKED_CELLS
     heatmap.colorbar.update(x=1, xref="container", xanchor="right")
     across, upward = _captions(values, ticked)
+    blanks = bool(cells.isnull().any())  # where cells may be empty, lines keep them apart
     when = "{value:g} s  ·  " * timed
     return theme.figure(
         heatmap,
         *marks.traces(columns.span, rows.range, columns.place),
         _diagonal(spectra, columns, rows),
-        xaxis=columns.layout(SOURCE_TITLE, when + "{name}", cells["time"].values) | {"side": "top"},
-        yaxis=rows.layout(TARGET_TITLE, "{name}  ·  {value:.4g} Hz", cells["freq"].values) | room,
+        xaxis=columns.layout(SOURCE_TITLE, when + "{name}", cells["time"].values, blanks)
+        | {"side": "top"},
+        yaxis=rows.layout(TARGET_TITLE, "{name}  ·  {value:.4g} Hz", cells["freq"].values, blanks)
+        | room,
         xaxis2=columns.ruler(across * timed, ticked and timed)
         | {"overlaying": "x", "matches": "x"},
         yaxis2=rows.ruler(upward, ticked)

@@ -116,10 +116,14 @@ def _event_traces(
             "dash": "3px,3px" if dashed else "solid",
             "width": 1.2,
         }
+        # One line that runs from tick to tick out of sight, below the plot, draws far faster
+        # than hundreds of separate ones.
+        unseen = 2 * height[0] - height[1]
+        y = [*height, np.nan] if dashed else [unseen, height[1], unseen]
         traces.append(
             go.Scatter(
-                x=np.outer(x, [1, 1, np.nan]).ravel().astype(np.float32),
-                y=np.tile([*height, np.nan], len(x)).astype(np.float32),
+                x=np.repeat(x, 3).astype(np.float32),
+                y=np.tile(y, len(x)).astype(np.float32),
                 name=plotly_text(label),
                 mode="lines",
                 line=line,

@@ -37,6 +37,7 @@ _AXIS = {
     "tickcolor": MUTED,
     "zeroline": False,
     "automargin": True,
+    "ticklabeloverflow": "allow",  # or Plotly measures every label on every redraw
     "title": {"standoff": 8},
 }
 TEMPLATE = go.layout.Template(
@@ -74,7 +75,7 @@ def styled(made: go.Figure, **layout: Any) -> go.Figure:
 
 def colorbar(title: str, **changes: Any) -> dict[str, Any]:
     """Return a slim colour bar with its title along the side."""
-    slim = {"thickness": 10, "outlinewidth": 0, "len": 0.8, "xpad": 6}
+    slim = {"thickness": 10, "outlinewidth": 0, "len": 0.8, "xpad": 6, "ticklabeloverflow": "allow"}
     return slim | {"title": {"text": title, "side": "right"}} | changes
 
 

@@ -86,16 +86,16 @@ class Shown:
 
     @cached_property
     def tests(self) -> list[StoredResult]:
-        """The significance tests of this fit that hold for the view's measure and order."""
-        children = self.desk.results("significance", parent=self.result.id)
-        return [child for child in children if self._holds(child.dataset())]
+        """The significance tests of this fit."""
+        return self.desk.results("significance", parent=self.result.id)
 
     @cached_property
     def test(self) -> xr.Dataset | None:
-        """The test that hides links in this view."""
+        """The test that hides links in this view, if it is of the view's measure and order."""
         if not self.view.mask:
             return None
-        return next((test.dataset() for test in self.tests if test.id == self.view.mask), None)
+        chosen = (test.dataset() for test in self.tests if test.id == self.view.mask)
+        return next(filter(self._holds, chosen), None)
 
     @cached_property
     def beside(self) -> "Shown | None":

@@ -14,7 +14,6 @@ from tvconn_core.figures.layouts import short_names
 from .. import ui
 from ..result import controls
 from ..result.brain import GRAPH_KEYS, NUMBER, figure_card, graph_card
-from ..result.ids import Ids
 from ..result.panel import Panel, Shown, copies_view, sets_view
 from ..result.slots import CUBE, FILM, MODEL, Slot
 
@@ -37,7 +36,7 @@ def _draw(shown: Shown) -> Component:
     cards += [
         html.Section(enlarged, className="figure-card", style={"gridArea": "link"}),
         _traces_card(shown),
-        figure_card("Strongest links", STRONGEST.content(shown, _TAB, height=290), area="table"),
+        _table_card(shown),
     ]
     return html.Div(cards, className=f"tab-grid {'links-with-truth' if shown.truth else 'links'}")
 
@@ -86,9 +85,7 @@ def _traces_card(shown: Shown) -> Component:
     )
 
 
-def _strongest(shown: Shown) -> list[Component]:
-    seen = shown.explorer
-    (low, high), (start, stop) = seen.band, seen.interval
+def _table_card(shown: Shown) -> Component:
     columns = [
         {"field": "from", "headerName": "From"},
         {"field": "to", "headerName": "To"},
@@ -98,18 +95,21 @@ def _strongest(shown: Shown) -> list[Component]:
         ),
     ]
     selection = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": True}
+    options = {"rowSelection": selection, "animateRows": False, "rowBuffer": 2}
+    return figure_card(
+        "Strongest links",
+        STRONGEST.table(shown, _TAB, columns, height=316, options=options),
+        ui.hint("In the band and the selected time. Choose a row to enlarge its link."),
+        area="table",
+    )
+
+
+def _strongest(shown: Shown) -> list[dict[Any, Any]]:
+    seen = shown.explorer
     names = dict(zip(seen.channels, short_names(seen.channels), strict=True))
-    rows = [
+    return [
         row | {"from": names[row["source"]], "to": names[row["target"]]}
         for row in seen.strongest().to_dict("records")
-    ]
-    return [
-        ui.table(rows, columns, height=290, options={"rowSelection": selection}, id=Ids.LINKS),
-        ui.hint(
-            f"{seen.measure.label} at {low:g}–{high:g} Hz, from {start:.4g} to {stop:.4g} s. "
-            "Choose a row to enlarge its link.",
-            mt="xs",
-        ),
     ]
 
 
@@ -150,7 +150,7 @@ ERROR = Slot("error", _error, (*MODEL, "freqs"))
 
 clientside_callback(
     ClientsideFunction("result", "chooseRow"),
-    Input(Ids.LINKS, "selectedRows"),
+    Input(STRONGEST.table_id(_TAB), "selectedRows"),
     prevent_initial_call=True,
 )
 

@@ -85,7 +85,6 @@ for _kind, _property in ((Ids.CONTROL, "value"), (Ids.SWITCH, "checked")):
     clientside_callback(
         ClientsideFunction("result", "control"),
         Output(_any, _property),
-        Input(Ids.VIEW, "data"),
         Input(_any, _property),
         State(_any, "id"),
     )

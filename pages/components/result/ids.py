@@ -15,5 +15,5 @@ class Ids(StrEnum):
     CONTENT = "result-content"
     FIGURE = "result-figure"
     FAULT = "result-fault"
-    LINKS = "result-links"
+    ROWS = "result-rows"
     RANKING = "result-ranking"

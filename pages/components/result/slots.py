@@ -39,7 +39,7 @@ _SLOTS: dict[str, "Slot"] = {}
 
 
 class Slot:
-    """Create one when a module is imported. `draw` returns components, or else a figure."""
+    """Create one when a module is imported. `draw` returns components, a figure or rows."""
 
     def __init__(self, name: str, draw: Callable[[Shown], Any], follows: Sequence[str]) -> None:
         self.name, self.draw, self.follows = name, draw, list(follows)
@@ -64,6 +64,17 @@ class Slot:
             **{"data-figure": self.name},  # type: ignore[arg-type]
         )
 
+    def table(self, shown: Shown, tab: str, columns: Sequence[Any], **props: Any) -> Component:
+        """Mount a table that stays, with its sorting, while `draw` gives it new rows."""
+        table = ui.table([], columns, id=self.table_id(tab), **props)
+        return html.Div(
+            [table, *self._stores(shown, tab, Ids.ROWS, False)], id=f"result-{self.name}"
+        )
+
+    def table_id(self, tab: str) -> dict[str, str]:
+        """The id of the slot's table."""
+        return self._id(Ids.ROWS, tab)
+
     def attempt(self, shown: Shown) -> Any:
         """Draw the slot's components, or say why that cannot be done."""
         try:
@@ -76,11 +87,11 @@ class Slot:
 
     def _stores(self, shown: Shown, tab: str, holds: str, drawn: bool) -> list[Component]:
         request = {"result": shown.result.id, "view": shown.view.model_dump(mode="json")}
-        # A store that is given None announces it, and so would overwrite the first request.
-        first: dict[str, Any] = {"data": request} if drawn else {}
         return [
             dcc.Store(id=self._id(Ids.FOLLOWS, tab) | {"holds": holds}, data=self.follows),
-            dcc.Store(id=self._id(Ids.REQUEST, tab) | {"holds": holds}, **first),
+            dcc.Store(
+                id=self._id(Ids.REQUEST, tab) | {"holds": holds}, data=request if drawn else {}
+            ),
         ]
 
 
@@ -95,13 +106,10 @@ def _asked(request: dict[str, Any], store: dict[str, str]) -> tuple[Slot, Shown]
 
 
 clientside_callback(
-    ClientsideFunction("result", "request"),
+    ClientsideFunction("result", "slot"),
     Output(_matching(Ids.REQUEST, holds=MATCH), "data"),
-    Input(Ids.VIEW, "data"),
     Input(_matching(Ids.FOLLOWS, holds=MATCH), "data"),
-    State(_matching(Ids.REQUEST, holds=MATCH), "data"),
     State(_matching(Ids.REQUEST, holds=MATCH), "id"),
-    State(Ids.START, "data"),
 )
 
 
@@ -130,3 +138,17 @@ def _fill_figure(request: dict[str, Any], store: dict[str, str]) -> tuple[Any, A
     except InputError as error:
         # The last figure must not stay, to be read as the answer to the new view.
         return theme.figure(xaxis_visible=False, yaxis_visible=False), ui.error(str(error))
+
+
+@callback(
+    Output(_matching(Ids.ROWS), "rowData"),
+    Input(_matching(Ids.REQUEST, holds=Ids.ROWS), "data"),
+    State(_matching(Ids.REQUEST, holds=Ids.ROWS), "id"),
+    prevent_initial_call=True,
+)
+def _fill_rows(request: dict[str, Any], store: dict[str, str]) -> Any:
+    slot, shown = _asked(request, store)
+    try:
+        return slot.draw(shown)
+    except InputError:
+        return []  # the figures beside it say why

@@ -77,7 +77,7 @@ def _mask(shown: Shown) -> Component:
         "mask",
         "Hide what is not significant",
         tests,
-        "By this test" if tests else "Test this measure under Statistics first",
+        "By this test" if tests else "Run a test under Statistics first",
         placeholder="Show all links",
         clearable=True,
         allowDeselect=True,
@@ -98,8 +98,17 @@ def _notes(shown: Shown) -> list[Any]:
         )
     cautions = list(seen.cautions())
     if shown.view.mask and shown.test is None:
-        cautions.append("The chosen test is of another measure or channel order: all links show.")
+        cautions.append(_unused_test(shown))
     return [html.Div(line, className="result-note"), ui.warnings(cautions), _left_out(shown)]
+
+
+def _unused_test(shown: Shown) -> Any:
+    for test in shown.tests:
+        if test.id == shown.view.mask:
+            tested = sets_view(measure=test.params.measure, order=test.params.order)
+            back = controls.button("Show what was tested", tested, "Its measure and channel order")
+            return ["All links show, as the test is of another measure or channel order. ", back]
+    return "All links show, as the chosen test is no longer there."
 
 
 def _order_note(shown: Shown) -> list[Any]:
@@ -156,5 +165,5 @@ def _notes_or_fault(shown: Shown) -> list[Any]:
         return [ui.error([f"{error} ", reset]), _left_out(shown)]
 
 
-MASK = Slot("mask", _mask, ("measure", "order", "mask", "tab"))
+MASK = Slot("mask", _mask, ("mask", "tab"))
 NOTES = Slot("notes", _notes_or_fault, ("measure", "order", "left_out", "mask"))
