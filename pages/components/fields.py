@@ -52,6 +52,11 @@ class Fields:
         shown = "" if value is None else value
         return dmc.NumberInput(value=shown, **self._labelled(name, label, help), **props)
 
+    def automatic(self, name: str, label: str, value: Any, help: Any = None) -> Component:
+        """A whole number that is "auto" when left empty."""
+        shown = None if value == "auto" else value
+        return self.number(name, label, shown, help, placeholder="auto", allowDecimal=False)
+
     def text(self, name: str, label: str, value: Any, help: Any = None, **props: Any) -> Component:
         """A line of text."""
         return dmc.TextInput(value=value or "", **self._labelled(name, label, help), **props)

@@ -38,7 +38,7 @@ def order_figure(details: xr.Dataset, order: int) -> go.Figure:
         yaxis={"title": "Criterion (lower is better)"},
         hovermode="x unified",
     )
-    return _with_choice(figure, order, f"order {order}")
+    return with_choice(figure, order, f"order {order}")
 
 
 def memory_figure(details: xr.Dataset, memory: float | None) -> go.Figure:
@@ -54,7 +54,7 @@ def memory_figure(details: xr.Dataset, memory: float | None) -> go.Figure:
         xaxis={"title": "Memory (s)", "type": "log", "dtick": "D2", "minorloglabels": "complete"},
         yaxis={"title": "Prediction error (longest memory = 1)"},
     )
-    return figure if memory is None else _with_choice(figure, memory, f"{memory:.3g} s")
+    return figure if memory is None else with_choice(figure, memory, f"{memory:.3g} s")
 
 
 def link_kind_figure(details: xr.Dataset, variable: str = "link_kind") -> go.Figure:
@@ -91,7 +91,8 @@ def link_kind_figure(details: xr.Dataset, variable: str = "link_kind") -> go.Fig
     return theme.figure(heatmap, **layout)
 
 
-def _with_choice(figure: go.Figure, x: float, words: str) -> go.Figure:
+def with_choice(figure: go.Figure, x: float, words: str) -> go.Figure:
+    """Mark the value in use with a dashed line."""
     line = {"color": theme.MUTED, "width": 1.5, "dash": "dash"}
     place = {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
     return figure.add_shape(place, type="line", line=line, name=f"In use: {words}", showlegend=True)
