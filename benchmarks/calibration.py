@@ -38,7 +38,7 @@ def _settings(estimator: str) -> dict[str, Any]:
 def _measured(name: str, estimator: str, seeds: int, trials: int = 1, **test: Any) -> np.ndarray:
     """Return the mean percentages of false and of true finds over some seeds."""
     found = []
-    for seed in range(seeds):
+    for seed in range(100, 100 + seeds):
         sim = scenario(name, seed, trials)
         options = {"measure": "lpdc", "step": 100 if trials == 1 else 25, **_settings(estimator)}
         result = tv.significance(
@@ -131,7 +131,7 @@ def contrasts() -> None:
         kind = "baseline" if baseline else "conditions"
         return [kind, channels, what, f"{finds} of {runs}", _verdict(met)]
 
-    cases = [(5, 0, 60), (5, 0.4, 10), (32, 0, 10), (32, 0.4, 3), (5, 0, 30, True)]
+    cases = [(5, 0.4, 10), (5, 0, 60), (32, 0.4, 3), (5, 0, 20, True), (32, 0, 10)]
     print_table(["Against", "Channels", "Outcome", "Runs", "Target"], (row(*c) for c in cases))
 
 

@@ -36,8 +36,8 @@ def test_the_link_that_differs_is_found(task_and_rest):
 
 
 def test_halves_of_one_condition_rarely_differ():
-    runs = [tv.compare(*conditions(5, 0, s, trials=15), seed=s, **QUICK) for s in range(10)]
-    assert sum(run.significant.any().item() for run in runs) <= 2
+    runs = [tv.compare(*conditions(5, 0, s, trials=15), seed=s, **QUICK) for s in range(6)]
+    assert sum(run.significant.any().item() for run in runs) <= 1
     assert 0.02 < np.mean([run.p_uncorrected < 0.05 for run in runs]) * 5 / 4 < 0.08
 
 

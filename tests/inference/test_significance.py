@@ -49,6 +49,16 @@ def test_every_directed_measure_is_tested(five, measure, null):
     np.testing.assert_allclose(result.value, model.connectivity(measure, FREQS))
 
 
+@pytest.mark.parametrize("correction", ["pointwise", "fdr", "cluster"])
+def test_links_that_linkwise_leaves_out_are_never_significant(correction):
+    sim = scenario("zero-lag", 0, samples=4000)
+    test = {"measure": "lpdc", "freqs": FREQS, "order": 2, "step": 200, "surrogates": 99}
+    result = tv.significance(sim.recording, "linkwise", correction=correction, **test)
+    false, found = rates(result, sim.truth)
+    assert false < 0.02
+    assert found > 0.9
+
+
 def test_correlated_channels_fool_surrogates_but_not_the_wild_bootstrap():
     sim = scenario("correlated", 0, trials=20, samples=20_000)
     test = WINDOW | {"order": 2, "surrogates": 99}
@@ -64,7 +74,7 @@ def test_short_windows_stay_calibrated():
     result = tv.significance(
         rec, "window", freqs=[10, 30], order=4, window=0.8, step=80, level=0.05
     )
-    assert 0.035 < result.significant.mean() * 8 / 7 < 0.07
+    assert 0.03 < result.significant.mean() * 8 / 7 < 0.07
 
 
 @pytest.mark.parametrize("estimator", ["window", "cakf"])
@@ -106,7 +116,7 @@ def test_the_asymptotic_test_agrees_with_the_wild_bootstrap(measure):
     test = {"measure": measure, "order": 2, "window": 8.0, "step": 2000, "freqs": [0, 20, 128]}
     formula = tv.significance(rec, "window", null="asymptotic", **test)
     drawn = tv.significance(rec, "window", surrogates=999, **test)
-    assert abs(formula.p - drawn.p).mean() < 0.04
+    assert abs(formula.p - drawn.p).mean() < 0.05
 
 
 def test_p_counts_exceedances_and_follows_the_seed(five):

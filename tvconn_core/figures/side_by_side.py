@@ -158,12 +158,12 @@ def _linked(
 ) -> go.Figure:
     """Put the heatmaps of three figures in one row, so that zooming one zooms all."""
     shared, signed = Scale.of(*arrays[:2], signed=False), Scale.of(arrays[2], signed=True)
-    figure = theme.figure(margin={"t": 36, "b": 120})
+    figure = theme.figure(margin={"t": 36, "b": 90})
     for index, (values, domain) in enumerate(zip(arrays, _DOMAINS, strict=True)):
         name, scale = (label, shared) if index < 2 else (f"{label}, {TITLES[2]}", signed)
         single, suffix = draw(values, name, scale), str(index + 1) if index else ""
         bar: dict[str, Any] = {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom"}
-        bar |= {"x": (0.329, 0, 0.8425)[index], "len": 0.3, "title": {"side": "top"}}
+        bar |= {"x": (0.329, 0, 0.8425)[index], "xanchor": "center", "len": 0.3}
         heatmap = single.data[0].update(xaxis=f"x{suffix}", yaxis=f"y{suffix}", colorbar=bar)
         figure.add_trace(heatmap.update(showscale=index != 1))
         across = single.layout.xaxis.update(domain=domain, anchor=f"y{suffix}", side="bottom")

@@ -9,28 +9,34 @@ from tvconn_core.arrays import Floats, Ints
 from tvconn_core.inference.residuals import nearest
 from tvconn_core.model import Model
 
-# STOK tunes its own memory from moment to moment; on steady signals it settles near this.
-_STOK_SAMPLES = 20
 _REACH = 5  # memories, past which an exponential weight no longer counts
 
 
-def memory_samples(model: Model) -> float:
+def memory_samples(model: Model, trials: int) -> float:
     """Return the samples of one trial behind each estimate; infinite if it may use them all."""
     settings = model.settings
     if "window" in settings:
         return float(settings["window"] * model.sfreq)
     if "forgetting" in settings:
         return float((2 if settings.get("smooth") else 1) / (1 - settings["forgetting"]))
-    return _STOK_SAMPLES if settings.get("estimator") == "stok" else math.inf
+    if settings.get("estimator") == "stok":
+        from tvconn_core.estimators import stok
+
+        # It tunes its own memory from moment to moment; this is the longest.
+        ticks = (2 if settings.get("smooth") else 1) / (1 - stok.FORGETTING)
+        return ticks * math.ceil(stok.POOLED_ROWS / trials)
+    return math.inf
 
 
-def memory_weights(model: Model, centres: Floats, edges: Ints, rows: Floats) -> sparse.csr_array:
+def memory_weights(
+    model: Model, trials: int, centres: Floats, edges: Ints, rows: Floats
+) -> sparse.csr_array:
     """Return the weight [time, block] of a block's rows in the noise covariance at each time.
 
     `centres` are the model's times and `edges` the blocks' bounds, in samples; `rows` [block]
     counts the usable rows. Each time's weights add up to 1 over all rows.
     """
-    settings, memory = model.settings, min(memory_samples(model), 1e12)
+    settings, memory = model.settings, min(memory_samples(model, trials), 1e12)
     middles = (edges[1:] + edges[:-1] - 1) / 2
     windowed, smooth = "window" in settings, bool(settings.get("smooth"))
     if not windowed:
@@ -55,12 +61,12 @@ def memory_weights(model: Model, centres: Floats, edges: Ints, rows: Floats) -> 
     return sparse.csr_array(parts, shape=(len(centres), len(rows)))
 
 
-def influence(model: Model, times: Floats) -> Floats:
+def influence(model: Model, trials: int, times: Floats) -> Floats:
     """Return how much the samples at these times count in the kept estimates, from 0 to 1.
 
     With a step as long as the memory, some count in none.
     """
-    settings, memory = model.settings, memory_samples(model)
+    settings, memory = model.settings, memory_samples(model, trials)
     causal = "window" not in settings and not settings.get("smooth")
     following = np.minimum(np.searchsorted(model.times, times), len(model.times) - 1)
     offsets = (

@@ -29,6 +29,8 @@ def contrast_view(stored: StoredResult) -> Component:
     table = contrast_table(result)
     counts = result["significant"].sum(("interval", "source", "target")).to_series()
     bands = counts.sort_values(ascending=False, kind="stable").index
+    shown = max(int((counts > 0).sum()), 1)
+    quiet = [band_title(result, band) for band in bands[shown:]]
     key = (
         "Red arrows are stronger in the first condition and blue ones weaker; width gives the size."
         + f" A head shows at most {MOST_ARROWS}." * (len(table) > MOST_ARROWS)
@@ -48,7 +50,8 @@ def contrast_view(stored: StoredResult) -> Component:
             ui.hint(key if len(table) else _NOTHING),
             ui.hint(f"The bands follow an alpha frequency of {alpha:g} Hz.") if alpha else None,
         ),
-        *(_heads(result, band) for band in bands),
+        *(_heads(result, band) for band in bands[:shown]),
+        ui.card("Other bands", *map(ui.hint, quiet)) if quiet else None,
         ui.card("All differences", frame_table(table)) if len(table) else None,
         ui.advanced(check_cards(result), label="The model check of the first condition"),
         lead=f"First minus second: {recipe.title}",

@@ -8,6 +8,7 @@ from dash import Input, Output, State, callback, ctx, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.figures.maps import matrix_figure
+from tvconn_core.figures.scales import Scale
 from tvconn_core.figures.statistics import sensitivity_figure
 from tvconn_core.inference.ordering import ROBUST_SHARE, order_sensitivity
 from tvconn_core.inference.summaries import sensitivity_table
@@ -42,8 +43,9 @@ def _draw(shown: Shown) -> Component:
         value=names,
         data=options(names),
         withPillsReorder=True,
+        hidePickedOptions=True,
         label="Earliest cause first",
-        description="Drag a channel, or focus it and press Alt with ← or →. Its × sends it last.",
+        description="Drag a name, or reach it with ← and move it with Alt+←/→. × sends it last.",
     )
     no_trials = signals is None or len(signals.data) < 2
     buttons = [
@@ -90,7 +92,9 @@ def _sensitivity(shown: Shown) -> Component:
         lambda: order_sensitivity(shown.model.select(*shown.explorer.steady), band, measure),
     )
     label = MEASURES[measure].label
-    lowest = matrix_figure(found["lowest"], f"Lowest {label} in any order")
+    lowest = matrix_figure(
+        found["lowest"], f"Lowest {label} in any order", scale=Scale.of(found["value"])
+    )
     figures = [
         ui.graph("Each link's range over channel orders", sensitivity_figure(found), height=500),
         ui.graph("What each link keeps in every order", lowest, height=500),

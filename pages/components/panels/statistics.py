@@ -45,7 +45,7 @@ WATCH = JobWatch("statistics")
 def _draw(shown: Shown) -> Component:
     running = (job for job in desk().jobs() if job.active and job.kind == "significance")
     job = next((job.id for job in running if shown.result.id in job.inputs), None)
-    content = [WATCH.layout(job), FINDINGS.content(shown, "statistics", now=True)]
+    content = [html.Div([WATCH.layout(job), FINDINGS.content(shown, "statistics", now=True)])]
     return ui.with_sidebar([_form(shown)], content)
 
 

@@ -24,9 +24,9 @@ _CLIFF_DB = 20.0
 
 def samples(evidence: Evidence) -> Outcome:
     """The samples in the estimator's memory, for each coefficient of one channel."""
-    length = evidence.rec.data.shape[2]
+    trials, _, length = evidence.rec.data.shape
     usable = int(predictable(evidence.rec, evidence.order).sum())
-    held = usable * min(memory_samples(evidence.model) / length, 1)
+    held = usable * min(memory_samples(evidence.model, trials) / length, 1)
     needed = evidence.order * evidence.count
     ratio = held / needed
     status = graded(-ratio, -ENOUGH_SAMPLES, -TOO_FEW_SAMPLES)

@@ -30,7 +30,7 @@ def whiteness(evidence: Evidence) -> Outcome:
     p = float(chdtrc(rank**2 * max(lags - evidence.order, 1), statistic))
     # Chance alone gives each lag at most rank² of the statistic.
     left = min(max(statistic - rank**2 * lags, 0) / (pairs[0] * rank), 1)
-    status = "pass" if p >= 0.01 else graded(left, 0.02, 0.25)
+    status = "pass" if p >= 0.01 else graded(left, 0.02, 0.1)
     test = f"portmanteau test over {lags} lags, " + ("p < 0.001" if p < 0.001 else f"p = {p:.2g}")
     finding = (
         f"What the model leaves over is close to white noise: {left:.1%} of it is still "
@@ -60,7 +60,7 @@ def stability(evidence: Evidence) -> Outcome:
         f"The model is stable at all times (largest root {min(evidence.radius.max(), 0.999):.3f})."
         if share == 0
         else f"The model is unstable for {max(share, 0.001):.1%} of the time. Its spectra and "
-        "links mean nothing in those spans, which are shaded in the grid."
+        "links mean nothing in those spans."
     )
     remedy = (
         "Lengthen the memory or lower the order. Remove slow drifts with a 1 Hz high-pass, and "
@@ -83,11 +83,11 @@ def consistency(evidence: Evidence) -> Outcome:
     miss = float(np.sum((made - real) ** 2)) / size
     beyond_chance = np.sqrt(max(miss - (real_noise + made_noise) / size, 0))
     share = max(1 - np.sqrt(miss), 0)
-    status = graded(beyond_chance, 0.2, 0.35)
+    status = graded(beyond_chance, 0.15, 0.3)
     finding = (
         f"Signals simulated from the model reproduce {'' if status == 'pass' else 'only '}"
         f"{share:.0%} of the data's correlations"
-        + (", and chance explains the rest." if status == "pass" and share < 0.8 else ".")
+        + (", which is fair for this amount of data." if status == "pass" and share < 0.8 else ".")
     )
     dots = np.random.default_rng(0).permutation(real.size)[:_MOST_DOTS]
     correlations = xr.DataArray(

@@ -226,7 +226,7 @@ def _notes(conditions: list[Recording], test: _Test, spans: tuple[Span, ...]) ->
             "Pool several runs if you have them."
         )
     sfreq, length = test.pilot.sfreq, len(test.pair.both.times)
-    memory = min(memory_samples(test.pilot), length) / sfreq
+    memory = min(memory_samples(test.pilot, test.pair.trials), length) / sfreq
     blurred = memory > 2 * min(stop - start for start, stop in spans)
     if blurred and not test.pair.paired and test.pilot.settings["estimator"] != "linkwise":
         notes.append(

@@ -27,6 +27,9 @@ from tvconn_core.recording import Recording
 
 _LEVERAGE_DRAW = 20_000  # Numbered past the draws that are counted.
 _BLOCKS_A_MEMORY = 8
+# Random signs reproduce an estimate's noise, but not its bias: a filter that trails a changing
+# link credits some of it to others. Without this margin, a 1% test flags up to 2.4%.
+_MARGIN = 1.05
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,10 @@ class ErrorSource:
         errors = replay(self._rec, self._model, left, signs)[..., 0]
         fitted = predict(regressors(centred(self._rec), self._model.order), errors, self._spans)
         again = left * signs[0, :, None] - fitted
-        weights = self._usable * influence(self._model, self._rec.times)
+        weights = self._usable * influence(self._model, len(left), self._rec.times)
         before, after = (np.einsum("tcs,tcs,ts->c", x, x, weights) for x in (left, again))
         ratio = np.divide(before, after, out=np.ones_like(before), where=after > 0)
-        return left * np.sqrt(ratio)[:, None]
+        return left * (_MARGIN * np.sqrt(ratio))[:, None]
 
     @cached_property
     def _usable(self) -> Floats:
@@ -134,11 +137,13 @@ class ErrorSource:
     @cached_property
     def _averaging(self) -> tuple[Floats, list[int], sparse.csr_array]:
         """Innovations [trial, sample, channel], the edges of blocks, and weights [time, block]."""
-        samples = len(self._rec.times)
-        length = max(int(min(memory_samples(self._model), samples / 4) / _BLOCKS_A_MEMORY), 1)
+        trials, samples = self._usable.shape
+        length = max(
+            int(min(memory_samples(self._model, trials), samples / 4) / _BLOCKS_A_MEMORY), 1
+        )
         edges = np.append(np.arange(0, samples, length), samples)
         rows = np.add.reduceat(self._usable.sum(axis=0), edges[:-1])
         centres = (self._model.times - self._rec.tmin) * self._rec.sfreq
-        weights = memory_weights(self._model, centres, edges, rows)
+        weights = memory_weights(self._model, trials, centres, edges, rows)
         innovations = self._unmixed(self._response) / self._scales[:, None]
         return innovations.swapaxes(1, 2).astype(np.float32, order="C"), edges.tolist(), weights

@@ -9,13 +9,19 @@ Each measure is zero exactly where one complex number is, so that number is what
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tvconn_core.arrays import Complexes, Floats
 from tvconn_core.measures.chunks import spans
+from tvconn_core.measures.covariance import deviations
 from tvconn_core.measures.frequencies import angular
 from tvconn_core.model import Model
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+_DUST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -47,9 +53,9 @@ class Hypothesis:
         """Return A or B, [time, lag, target, source]."""
         lags = self.model.lags[times]
         if not self.extended:
-            return lags
+            return self._exact(lags, times)
         instant = self.model.zero_lag[times, None]
-        return np.concatenate([instant, lags - instant @ lags], axis=1)
+        return self._exact(np.concatenate([instant, lags - instant @ lags], axis=1), times)
 
     def summed(self, coefficients: Floats) -> Complexes:
         """Turn [..., lag, target, source] into [..., freq, target, source]."""
@@ -61,7 +67,17 @@ class Hypothesis:
     def estimate(self, times: slice) -> Complexes:
         """Return the tested number, [time, freq, target, source]."""
         summed = self.summed(self.coefficients(times))
-        return np.linalg.inv(np.eye(summed.shape[-1]) - summed) if self.indirect else summed
+        if not self.indirect:
+            return summed
+        return self._exact(np.linalg.inv(np.eye(summed.shape[-1]) - summed), times)
+
+    def _exact(self, values: _Array, times: slice) -> _Array:
+        """Clear rounding errors from [time, any, target, source].
+
+        Where an estimator leaves a link out, its null is exactly zero, and any dust would beat it.
+        """
+        spread = deviations(self.model.noise_cov[times, None])
+        return values * (np.abs(values) > _DUST * spread[..., None] / spread[..., None, :])
 
     @cached_property
     def transfer(self) -> Complexes:
