@@ -41,13 +41,13 @@ class Sensors(Settings):
     """How the simulated signals are measured."""
 
     snr: float | None = Field(
-        None,
+        default=None,
         gt=0,
         description="Signal-to-noise ratio: each channel's power over that of the white noise "
         "added to it. A positive number, or empty for no sensor noise.",
     )
     mixing: float = Field(
-        0.0,
+        default=0.0,
         ge=0,
         lt=1,
         description="Volume conduction: the share of a signal that leaks into the next channel "

@@ -18,16 +18,18 @@ class Link(Settings):
 
     source: int = Field(ge=0, description="The driving channel's index, from 0.")
     target: int = Field(ge=0, description="The driven channel's index, from 0.")
-    lag: int = Field(1, ge=0, le=64, description="The delay in samples, from 0 to 64.")
+    lag: int = Field(default=1, ge=0, le=64, description="The delay in samples, from 0 to 64.")
     weight: float = Field(description="The coefficient at its strongest, such as 0.4.")
     course: Course = Field(
-        "constant", description="The course in time: constant, on, off, bump or ramp."
+        default="constant", description="The course in time: constant, on, off, bump or ramp."
     )
     at: float = Field(
-        0.5, ge=0, le=1, description="When it switches or peaks, from 0 (start) to 1 (end)."
+        default=0.5, ge=0, le=1, description="When it switches or peaks, from 0 (start) to 1 (end)."
     )
     width: float = Field(
-        0.1, gt=0, description="A bump's standard deviation, as a positive share of the trial."
+        default=0.1,
+        gt=0,
+        description="A bump's standard deviation, as a positive share of the trial.",
     )
 
     @model_validator(mode="after")

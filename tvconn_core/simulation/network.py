@@ -16,7 +16,7 @@ from tvconn_core.simulation.generator import (
     frames_for,
     generate,
 )
-from tvconn_core.simulation.links import Link, link_matrices, rhythm
+from tvconn_core.simulation.links import Course, Link, link_matrices, rhythm
 
 _MOST_LOOP_GAIN = 0.9
 
@@ -24,28 +24,35 @@ _MOST_LOOP_GAIN = 0.9
 class NetworkOptions(Sensors):
     """Options of the `network` simulation."""
 
-    channels: int = Field(6, ge=2, le=256, description="Number of channels, from 2 to 256.")
-    order: int = Field(2, ge=1, le=32, description="The longest delay in samples, from 1 to 32.")
+    channels: int = Field(default=6, ge=2, le=256, description="Number of channels, from 2 to 256.")
+    order: int = Field(
+        default=2, ge=1, le=32, description="The longest delay in samples, from 1 to 32."
+    )
     samples: Samples = 10_000
     trials: Trials = 1
-    sfreq: float = Field(256.0, gt=0, description="The sampling rate, a positive number of Hz.")
+    sfreq: float = Field(
+        default=256.0, gt=0, description="The sampling rate, a positive number of Hz."
+    )
     links: int | None = Field(
-        None, ge=0, description="Number of lagged links, 0 or more; empty for one a channel."
+        default=None,
+        ge=0,
+        description="Number of lagged links, 0 or more; empty for one a channel.",
     )
     varying: float = Field(
-        2 / 3,
+        default=2 / 3,
         ge=0,
         le=1,
         description="The share of lagged links that step or form a bump, from 0 to 1.",
     )
     zero_lag: int | None = Field(
-        None,
+        default=None,
         ge=0,
         description="Number of zero-lag links, each from an earlier channel to a later one, 0 or "
         "more; empty for one to every three channels.",
     )
     noise: Noise = Field(
-        "gaussian", description="The innovations' distribution: gaussian, laplace or uniform."
+        default="gaussian",
+        description="The innovations' distribution: gaussian, laplace or uniform.",
     )
 
 
@@ -73,7 +80,7 @@ def random_links(options: NetworkOptions, rng: np.random.Generator) -> list[Link
     varying = round(options.varying * len(lagged))
     between = []
     for index, (target, source) in enumerate(lagged):
-        step = "on" if rng.random() < 0.5 else "off"
+        step: Course = "on" if rng.random() < 0.5 else "off"
         between.append(
             Link(
                 source=source,

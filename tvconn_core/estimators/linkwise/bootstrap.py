@@ -83,7 +83,7 @@ class _Linear:
         self._weights, self._course = weights * course, course
         gram = design.gram(columns, weights * course**2)
         self._inverse = np.linalg.inv(with_ridge(gram))
-        self.fitted = np.zeros((len(columns), 1))
+        self.fitted: Floats = np.zeros((len(columns), 1))
 
     def refit(self, rest: Floats) -> None:
         """Move what these columns explain of `rest` [observation, draw] into `fitted`."""
@@ -109,7 +109,7 @@ class _Linearised:
         self._regressor = regressor.astype(np.float32)[:, None]
         self._weighted = (weights * regressor).astype(np.float32)[:, None]
         self.profile = _Linear(design, term.columns, weights, design.spread(term.at(design.clock)))
-        self.fitted = np.zeros((len(term.values), 1))
+        self.fitted: Floats = np.zeros((len(term.values), 1))
 
     def refit(self, rest: Floats) -> None:
         """Move what the term explains of `rest` [observation, draw] into it."""

@@ -99,10 +99,10 @@ class _Search:
         if self.terms:
             scores = design.totals(slice(len(scores)), weights * rest)
             kept = np.unique(np.concatenate([term.links for term in self.terms]))
-        constants.select(scores, weights @ rest**2, kept)
+        constants.select(scores, float(weights @ rest**2), kept)
         self.residual = rest - design.combine(constants.columns, constants.coefficients)
         freedom = max(design.count - len(constants.columns), 1)
-        self.scale = max(weights @ self.residual**2 / freedom, np.finfo(float).eps)
+        self.scale: float = max(float(weights @ self.residual**2) / freedom, 1e-16)
 
     def _grow(self, proposals: list[Proposal], joining: int) -> bool:
         """Add up to `joining` of these proposals, the strongest first. Return whether any did."""

@@ -150,7 +150,7 @@ class Regression:
         course = design.spread(term.at(design.clock))
         course -= course @ self.weights / self.weights.sum()
         weights, values = self.weights * course**2, self.weights * course * residual
-        energy = self.weights @ residual**2
+        energy = float(self.weights @ residual**2)
         links = term.links
         if widen:
             # All links are sifted as if the regressors were stationary, which needs no new Gram
