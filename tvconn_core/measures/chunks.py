@@ -14,6 +14,8 @@ from tvconn_core.progress import Progress
 # Numbers in one piece: few enough that its working arrays stay in the processor's cache.
 PIECE = 2**19
 _PIECES_BETWEEN_REPORTS = 16
+# Numbers in the widest vector register. Rows that start on its boundary load twice as fast.
+LANES = 8
 
 
 def spans(
@@ -54,4 +56,11 @@ def allocate(sizes: Mapping[str, int]) -> Floats:
             "free. Ask for fewer frequencies, for band averages (band_connectivity) or for a "
             "shorter span (select), or fit with a larger step or fewer channels."
         )
-    return np.empty(tuple(sizes.values()))
+    return aligned(*sizes.values())
+
+
+def aligned(*shape: int) -> Floats:
+    """Return an empty array that starts on a vector register's boundary."""
+    spare = np.empty(math.prod(shape) + LANES)
+    start = -(spare.ctypes.data // spare.itemsize) % LANES
+    return spare[start : start + math.prod(shape)].reshape(shape)

@@ -17,6 +17,7 @@ from tvconn_core.progress import Progress
 
 # The rank and the channels' outflow are judged on at most this many times.
 _SAMPLE = 256
+_IN_PLACE_GAIN = 6
 
 
 class Evaluator:
@@ -53,6 +54,8 @@ class Evaluator:
         rows = "frequencies" if request.weights is None else "bands"
         out = allocate_links(len(lags), request.rows, count, rows)
         each = max(len(request.omega), lags.shape[1]) * count * count
+        if self._in_place(request) and not request.squared:  # nothing is read back from the cache
+            each //= _IN_PLACE_GAIN
 
         def work(span: slice) -> None:
             for index, part in request.independent_parts():
@@ -117,12 +120,16 @@ class Evaluator:
     def _unstable(self) -> Bools:
         return stability.glance(self._lags)
 
+    def _in_place(self, request: Request) -> bool:
+        reduced = request.measure.inverts_cov and self.left_out
+        return request.measure.takes_out and request.weights is None and not reduced
+
     def _fill(self, request: Request, lags: Floats, cov: Floats, out: Floats) -> None:
         measure, omega, weights = request.measure, request.omega, request.weights
         if measure.inverts_cov and self.left_out:
             values = measure.compute(*rank.reduced(lags, cov, self.kept, self._expand), omega)
             values = rank.embedded(values, self.kept, self._count, measure.isolated)
-        elif measure.takes_out and weights is None:
+        elif self._in_place(request):
             values = measure.compute(lags, cov, omega, out)
         else:
             values = measure.compute(lags, cov, omega)

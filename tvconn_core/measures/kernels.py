@@ -1,12 +1,12 @@
 """Compiled kernels. Imported on first use, as numba is slow to load."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from tvconn_core.arrays import Floats
+from tvconn_core.arrays import Floats, frozen
+from tvconn_core.measures.chunks import LANES, aligned
 
 _OPTIONS: dict[str, Any] = {
     "cache": True,
@@ -17,54 +17,58 @@ _OPTIONS: dict[str, Any] = {
 _TINY = 1e-300
 # Pairs of coefficients held in registers at once; `_group` and `_dot` spell out this many.
 _GROUP = 5
-# Numbers in the widest vector register. Rows that start on its boundary load twice as fast.
-_LANES = 8
 
 
-def normalise_columns(constant: Floats, lagged: Floats, omega: Floats, out: Floats) -> None:
-    """Write |M_ij| / sqrt(Σ_r |M_rj|²), where M = constant - Σ_m lagged[m - 1] z^m.
+def normalise_columns(
+    constant: Floats, weights: Floats, lags: Floats, omega: Floats, out: Floats
+) -> None:
+    """Write |M_ij| / sqrt(Σ_r |M_rj|²), where M = constant - weights Σ_m A_m z^m.
 
-    constant is [time, target, source], lagged [time, lag, target, source], and out, contiguous,
-    [time, source, target, freq]. Turning M by z^(-p/2) keeps its magnitude and pairs the m-th
-    coefficient with the (p - m)-th: sums give the real part and differences the imaginary, in
-    half the products.
+    constant and weights are [time, channel, channel], lags [time, lag, target, source], and out,
+    contiguous, [time, source, target, freq]. Turning M by z^(-p/2) keeps its magnitude and pairs
+    the m-th coefficient with the (p - m)-th: sums give the real part and differences the
+    imaginary, in half the products.
     """
-    times, order, count, _ = lagged.shape
-    pairs, width = order // 2 + 1, -(-len(omega) // _LANES) * _LANES
+    _, order, count, _ = lags.shape
+    pairs, width = order // 2 + 1, -(-len(omega) // LANES) * LANES
     angles = np.outer(order / 2 - np.arange(pairs), omega)
-    basis = _aligned(2, -(-pairs // _GROUP) * _GROUP, width)
+    basis = aligned(2, -(-pairs // _GROUP) * _GROUP, width)
+    basis[:] = 0
     basis[:, :pairs, : len(omega)] = np.cos(angles), np.sin(angles)
     if order % 2 == 0:
         basis[0, pairs - 1] /= 2  # the middle coefficient is paired with itself
-    terms = np.empty((times, order + 1, count, count))
-    terms[:, 0], terms[:, 1:] = -constant, lagged  # -M has the magnitudes of M
-    _normalise(terms.reshape(times, order + 1, -1), basis, _aligned(count + 3, width), out)
-
-
-def _aligned(*shape: int) -> Floats:
-    spare = np.zeros(math.prod(shape) + _LANES)
-    start = -(spare.ctypes.data // spare.itemsize) % _LANES
-    return spare[start : start + math.prod(shape)].reshape(shape)
+    # One type for each argument, whatever the caller has, so that one compilation serves all.
+    inputs = [frozen(np.ascontiguousarray(a, float).view()) for a in (constant, weights, lags)]
+    _normalise(*inputs, basis, aligned(count + 3, width), out)
 
 
 @njit(**_OPTIONS)
-def _normalise(terms: Floats, basis: Floats, work: Floats, out: Floats) -> None:
+def _normalise(
+    constant: Floats, weights: Floats, lags: Floats, basis: Floats, work: Floats, out: Floats
+) -> None:
     """work holds a row of |M|² for each target, then their total and two partial sums."""
     times, count, _, freqs = out.shape
     slots, width = basis.shape[1:]
-    folded = np.zeros((2, slots, count * count))
+    plain, folded = np.zeros((count, 2, slots, count)), np.empty((count, 2, slots, count))
     total, real, imag = work[count], work[count + 1], work[count + 2]
     for time in range(times):
-        _fold(terms[time], folded)
+        _fold(lags, time, plain)
+        np.dot(weights[time], plain.reshape(count, -1), folded.reshape(count, -1))
+        for target in range(count):  # this makes -M, which has the magnitudes of M
+            for source in range(count):
+                folded[target, 0, 0, source] -= constant[time, target, source]
+                folded[target, 1, 0, source] -= constant[time, target, source]
         for source in range(count):
-            total[:] = _TINY
+            for f in range(width):
+                total[f] = _TINY
             for target in range(count):
-                cell = target * count + source
+                cell = target, source
                 even, odd = _group(folded, 0, 0, cell), _group(folded, 1, 0, cell)
                 if slots == _GROUP:  # up to order 9, the sums never leave the registers
                     for f in range(width):
                         x, y = _dot(even, basis, 0, 0, f), _dot(odd, basis, 1, 0, f)
-                        work[target, f] = x * x + y * y
+                        work[target, f] = power = x * x + y * y
+                        total[f] += power
                 else:
                     for f in range(width):
                         real[f], imag[f] = _dot(even, basis, 0, 0, f), _dot(odd, basis, 1, 0, f)
@@ -74,9 +78,8 @@ def _normalise(terms: Floats, basis: Floats, work: Floats, out: Floats) -> None:
                             real[f] += _dot(even, basis, 0, m, f)
                             imag[f] += _dot(odd, basis, 1, m, f)
                     for f in range(width):
-                        work[target, f] = real[f] * real[f] + imag[f] * imag[f]
-                for f in range(width):
-                    total[f] += work[target, f]
+                        work[target, f] = power = real[f] * real[f] + imag[f] * imag[f]
+                        total[f] += power
             for f in range(width):
                 total[f] = 1 / total[f]
             for target in range(count):
@@ -85,24 +88,29 @@ def _normalise(terms: Floats, basis: Floats, work: Floats, out: Floats) -> None:
 
 
 @njit(inline="always", **_OPTIONS)
-def _fold(terms: Floats, folded: Floats) -> None:
-    order = len(terms) - 1
-    for pair in range(order // 2 + 1):
-        for cell in range(terms.shape[1]):
-            folded[0, pair, cell] = terms[pair, cell] + terms[order - pair, cell]
-        for cell in range(terms.shape[1]):
-            folded[1, pair, cell] = terms[pair, cell] - terms[order - pair, cell]
+def _fold(lags: Floats, time: int, folded: Floats) -> None:
+    """Write A_m ± A_(p-m) as [target, sum or difference, m, source], with A_0 = 0."""
+    _, order, count, _ = lags.shape
+    for target in range(count):
+        for m in range(order // 2 + 1):
+            early, late, present = max(m - 1, 0), order - m - 1, 1.0 if m else 0.0
+            for source in range(count):
+                one = present * lags[time, early, target, source]
+                other = lags[time, late, target, source]
+                folded[target, 0, m, source] = one + other
+                folded[target, 1, m, source] = one - other
 
 
 @njit(inline="always", **_OPTIONS)
-def _group(folded: Floats, part: int, m: int, cell: int) -> tuple[float, ...]:
+def _group(folded: Floats, part: int, m: int, cell: tuple[int, int]) -> tuple[float, ...]:
     """Read five coefficients before a loop, since the compiler cannot lift them out of it."""
+    target, source = cell
     return (
-        folded[part, m, cell],
-        folded[part, m + 1, cell],
-        folded[part, m + 2, cell],
-        folded[part, m + 3, cell],
-        folded[part, m + 4, cell],
+        folded[target, part, m, source],
+        folded[target, part, m + 1, source],
+        folded[target, part, m + 2, source],
+        folded[target, part, m + 3, source],
+        folded[target, part, m + 4, source],
     )
 
 

@@ -14,32 +14,35 @@ from tvconn_core.measures.covariance import deviations, whitener
 
 def pdc(lags: Floats, cov: Floats, omega: Floats, out: Floats | None = None) -> Floats:
     """M = I - Σ A_m z^m."""
-    return _normalised(np.eye(lags.shape[-1]), lags, omega, out)
+    identity = np.broadcast_to(np.eye(lags.shape[-1]), (len(lags), *lags.shape[2:]))
+    return _normalised(identity, identity, lags, omega, out)
 
 
 def gpdc(lags: Floats, cov: Floats, omega: Floats, out: Floats | None = None) -> Floats:
     """The same M, with row i divided by sqrt(Σ_ii)."""
-    weights = 1 / deviations(cov)[:, :, None]
-    return _normalised(np.eye(lags.shape[-1]) * weights, lags * weights[:, None], omega, out)
+    weights = np.eye(lags.shape[-1]) / deviations(cov)[:, :, None]
+    return _normalised(weights, weights, lags, omega, out)
 
 
 def epdc(lags: Floats, cov: Floats, omega: Floats, out: Floats | None = None) -> Floats:
     """M = I - Σ_{m≥0} B_m z^m, with row i divided by σ_i. That is W (I - Σ A_m z^m)."""
     white = whitener(cov)
-    return _normalised(white, white[:, None] @ lags, omega, out)
+    return _normalised(white, white, lags, omega, out)
 
 
 def lpdc(lags: Floats, cov: Floats, omega: Floats, out: Floats | None = None) -> Floats:
     """The same M without B₀."""
     white = whitener(cov)
-    return _normalised(white * np.eye(lags.shape[-1]), white[:, None] @ lags, omega, out)
+    return _normalised(white * np.eye(lags.shape[-1]), white, lags, omega, out)
 
 
-def _normalised(constant: Floats, lagged: Floats, omega: Floats, out: Floats | None) -> Floats:
-    """Normalise the columns of M = constant - Σ lagged[m] z^m."""
+def _normalised(
+    constant: Floats, weights: Floats, lags: Floats, omega: Floats, out: Floats | None
+) -> Floats:
+    """Normalise the columns of M = constant - weights Σ A_m z^m."""
     from tvconn_core.measures.kernels import normalise_columns
 
     if out is None:
-        out = allocate_links(len(lagged), len(omega), lagged.shape[-1])
-    normalise_columns(constant, lagged, omega, out.swapaxes(1, 3))
+        out = allocate_links(len(lags), len(omega), lags.shape[-1])
+    normalise_columns(constant, weights, lags, omega, out.swapaxes(1, 3))
     return out
