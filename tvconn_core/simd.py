@@ -10,11 +10,14 @@ Arguments are the addresses of float64 values (see `address`), and strides count
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import cfunc, config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
+
+from tvconn_core.arrays import Floats
 
 LANES = 8
 _TILE_ROWS, _TILE_COLUMNS = 4, 4 * LANES  # Sixteen sums, which stay in registers.
@@ -26,6 +29,14 @@ _INDEX, _FLOAT = ir.IntType(64), ir.DoubleType()
 _VECTOR, _MASK = ir.VectorType(_FLOAT, LANES), ir.VectorType(ir.IntType(1), LANES)
 _ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
 _FUSED = ("contract",)
+
+
+def padded_zeros(rows: int, columns: int) -> Floats:
+    """Return zeros whose rows are lengthened to whole vectors, and begin on cache lines."""
+    length = -(-columns // LANES) * LANES
+    store = np.zeros(rows * length + LANES)
+    skipped = -store.ctypes.data // store.itemsize % LANES
+    return store[skipped : skipped + rows * length].reshape(rows, length)
 
 
 class _Code:
@@ -77,11 +88,13 @@ class _Code:
         self.builder.store(self.add_product(self.builder.load(variable), a, b), variable)
 
     def along(self, count: Any, body: Callable[[Any, Any], None]) -> None:
-        """Emit `body(index, mask)` for each vector of a row, the last one masked."""
+        """Emit `body(index, mask)` for each vector of a row, a partial last one masked."""
         whole = self.builder.lshr(count, _INDEX(LANES.bit_length() - 1))
         with cgutils.for_range(self.builder, whole) as loop:
             body(loop.index, None)
-        body(whole, self.mask(self.builder.and_(count, _INDEX(LANES - 1))))
+        rest = self.builder.and_(count, _INDEX(LANES - 1))
+        with self.builder.if_then(self.builder.icmp_signed(">", rest, _INDEX(0))):
+            body(whole, self.mask(rest))
 
     def call(self, name: str, result: Any, *arguments: Any, **options: Any) -> Any:
         prototype = ir.FunctionType(result, [argument.type for argument in arguments])

@@ -27,7 +27,7 @@ def standard(data):
 
 
 def ticks_of(data, order):
-    """(sample, lags [trial, k·p] with the oldest first, present [trial, k]) where a trial is whole."""
+    """(sample, lags [trial, k·p, oldest first], present [trial, k]) of the trials with no gap."""
     ticks = []
     for n in range(order, data.shape[2]):
         rows = data[:, :, n - order : n + 1].swapaxes(1, 2).reshape(len(data), -1)

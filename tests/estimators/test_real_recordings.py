@@ -32,3 +32,10 @@ def test_defaults_stay_finite(recordings, which, name):
 def test_the_start_leaves_no_bias_in_correlated_channels(recordings, name):
     found = prediction_error(recordings["continuous"], name, forgetting=0.99999, smooth=True)
     assert found.relative < 1.02
+
+
+@pytest.mark.parametrize("name", ["akf", "window"])
+def test_correlated_residuals_do_not_lure_auto_into_a_short_memory(recordings, name):
+    short = {"forgetting": 0.997} if name == "akf" else {"window": 0.75}
+    auto, fixed = (prediction_error(recordings["seizure"], name, **way) for way in ({}, short))
+    assert auto.error < 0.7 * fixed.error

@@ -9,6 +9,7 @@ from tests.estimators import plain
 from tests.estimators.helpers import SFREQ, chain, fit, lags_of, standard, ticks_of
 from tvconn_core.estimators import Estimation, recursive
 from tvconn_core.estimators.fitting import pose
+from tvconn_core.estimators.glkf import SharedFilter
 from tvconn_core.estimators.start import start_of
 
 
@@ -78,6 +79,17 @@ def test_cutting_the_work_into_stretches_changes_nothing(name, smooth, monkeypat
     pieces = fit(data, name, **settings)
     assert_allclose(pieces.lags, whole.lags, atol=1e-10)
     assert_allclose(pieces.noise_cov, whole.noise_cov, atol=1e-10)
+
+
+def test_held_out_errors_come_from_the_state_before_each_run():
+    data = standard(chain(1, 3, 300))
+    problem = pose(tv.Recording(data, SFREQ), Estimation(order=2))[1]
+    start = start_for(data, 2)
+    errors = SharedFilter(problem.rows, start, 0.99).predict(problem.rows.ticks)
+    ticks = ticks_of(data, 2)[start.ticks :]
+    states = [start.coefficients, *(x for _, x, _ in plain.glkf(ticks, start, start.rows, 0.99))]
+    expected = [y - h @ states[n - n % 9].T for n, (_, h, y) in enumerate(ticks)]
+    assert_allclose(errors, np.vstack(expected), atol=1e-9)
 
 
 def test_start_is_a_ridge_regression_on_the_first_stretch():

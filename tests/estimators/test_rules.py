@@ -29,7 +29,8 @@ def assert_finite(model):
 def test_defaults_recover_a_known_network(name, trials, samples):
     model = fit(chain(trials, 4, samples), name)
     truth = [0.5 * np.eye(4) + 0.4 * np.eye(4, k=-1), -0.3 * np.eye(4)]
-    noise = np.eye(4) + [[0, 0, 0, 0.4], [0] * 4, [0] * 4, [0.4, 0, 0, 0.16]]
+    mixing = np.eye(4) + 0.4 * np.eye(4, k=-3)
+    noise = mixing @ mixing.T
     assert_allclose(settled(model), truth, atol=0.1)
     assert_allclose(model.noise_cov[~model.warmup].mean(axis=0), noise, atol=0.17)
     assert "auto" not in model.settings.values()

@@ -98,14 +98,15 @@ def test_lwr_is_stable_where_least_squares_is_not():
 
 
 @pytest.mark.parametrize("taper", ["rectangular", "hamming"])
-def test_left_out_errors_are_those_of_a_refit_without_the_row(taper):
+@pytest.mark.parametrize("run", [1, 9])
+def test_left_out_errors_are_those_of_a_refit_without_the_rows(taper, run):
     data = standard(chain(2, 3, 100))
     estimation = Estimation(estimator="window", order=2, taper=taper)
     problem = pose(tv.Recording(data, SFREQ), estimation)[1]
-    errors = lay_out(problem, estimation, 100, np.array([0])).left_out_errors()
+    errors = lay_out(problem, estimation, 100, np.array([0])).left_out_errors(run)
     h, y, weights = weighted_rows(data, 2, 0, 100, taper)
     for row in (0, 77, 195):
-        w = weights * (np.arange(len(h)) != row)
+        w = weights * (np.arange(len(h)) // run != row // run)
         expected = y[row] - h[row] @ np.linalg.solve(h.T * w @ h, h.T * w @ y)
         assert_allclose(errors[row], expected, atol=1e-5)
 

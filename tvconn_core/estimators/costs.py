@@ -3,14 +3,21 @@
 import math
 from typing import NamedTuple
 
-import psutil
-
 from tvconn_core.errors import InputError
+from tvconn_core.estimators import machine
 from tvconn_core.estimators.estimation import Estimation
-from tvconn_core.estimators.limits import Shape, check_amount, highest_order
+from tvconn_core.estimators.limits import Shape, check_amount, highest_order, window_samples
+from tvconn_core.estimators.order import most_lags
+from tvconn_core.estimators.workloads import Size, Stage, model_bytes, signal_bytes, stages
+from tvconn_core.parallel import cores
 
 _MOST_TIMES, _FEWEST_TIMES = 1000, 50
 _MODEL_BYTES = 48e6
+_SUSTAINED = 0.85  # Of the probe's best rates.
+_FURTHER_CORE = 0.8  # What each core beyond the first adds.
+_TRIVIAL_BYTES = 2e7  # Not worth asking the system about.
+_USABLE = 0.9  # Of the free memory.
+_TYPICAL_WINDOW = 0.6  # Of the recording. Real EEG asks for long ones.
 _TYPICAL_ORDER = 6  # What BIC chooses for scalp EEG under the default preparation.
 
 
@@ -28,25 +35,77 @@ def default_step(shape: Shape, order: int) -> int:
     return math.ceil(samples / min(max(affordable, _FEWEST_TIMES), _MOST_TIMES))
 
 
-def cost(shape: Shape, sfreq: float, estimation: Estimation) -> Cost:
-    """Estimate a fit of data with this shape: (trials, channels, samples)."""
-    trials, channels, samples = shape
-    order = _likely_order(shape, sfreq, estimation)
-    step = default_step(shape, order) if estimation.step == "auto" else estimation.step
-    filters = channels if estimation.estimator == "cakf" else 1
-    flops = 4 * trials * samples * (channels * order) ** 2 * (filters + 6)
-    model = samples // step * channels**2 * (order + 1)
-    return Cost(0.05 + flops / 3e10, 8 * (2 * trials * channels * samples + 3 * model))
+def cost(shape: Shape, sfreq: float, estimation: Estimation, *, simulated: bool = False) -> Cost:
+    """Estimate a fit on this machine, with its kernels compiled and the recording in memory.
+
+    `shape` is (trials, channels, samples). Time grows with the square of the order, so where that
+    is "auto", put in what `select_order` finds if you can; order 6 is assumed otherwise.
+    `simulated` data are much quicker for `linkwise`.
+    """
+    size, parts = _plan(shape, sfreq, estimation, _TYPICAL_ORDER, simulated)
+    rates = machine.rates()
+    seconds = sum(
+        (part.small / rates.small + part.large / rates.large)
+        / (1 + _FURTHER_CORE * (part.threads - 1))
+        for part in parts
+    )
+    return Cost(seconds / _SUSTAINED, _peak_bytes(size, parts))
 
 
 def check(shape: Shape, sfreq: float, estimation: Estimation) -> None:
-    """Raise an `InputError` if data of this shape cannot be fitted with these settings."""
+    """Raise an `InputError` if data of this shape cannot be fitted with these settings.
+
+    An automatic order is taken at its lowest; `fit` checks again once it is known.
+    """
     check_amount(shape, sfreq, 1 if estimation.order == "auto" else estimation.order, estimation)
-    if cost(shape, sfreq, estimation).bytes > psutil.virtual_memory().available:
-        raise InputError("This fit does not fit in memory. Raise the step or lower the order.")
+    check_memory(shape, sfreq, estimation)
 
 
-def _likely_order(shape: Shape, sfreq: float, estimation: Estimation) -> int:
-    if estimation.order != "auto":
-        return estimation.order
-    return min(_TYPICAL_ORDER, highest_order(shape, sfreq, estimation))
+def check_memory(shape: Shape, sfreq: float, estimation: Estimation) -> None:
+    """Refuse a fit that needs more memory than is free, and say what to reduce."""
+    size, parts = _plan(shape, sfreq, estimation, 1)
+    needed = _peak_bytes(size, parts)
+    if needed > _TRIVIAL_BYTES and needed > _USABLE * (free := machine.free_bytes()):
+        raise InputError(
+            f"This fit needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
+            f"free. {_remedy(size, estimation, needed)}"
+        )
+
+
+def _plan(
+    shape: Shape, sfreq: float, estimation: Estimation, assumed_order: int, simulated: bool = False
+) -> tuple[Size, list[Stage]]:
+    trials, channels, samples = map(int, shape)
+    if estimation.order == "auto":
+        searched = most_lags(channels, trials * samples, highest_order(shape, sfreq, estimation))
+        order = min(assumed_order, searched)
+    else:
+        order, searched = estimation.order, 0
+    step = default_step(shape, order) if estimation.step == "auto" else estimation.step
+    window = 1
+    if (seconds := estimation.in_use().get("window")) == "auto":
+        window = int(_TYPICAL_WINDOW * samples)
+    elif seconds is not None:
+        window = min(window_samples(seconds, sfreq), samples)
+    size = Size(trials, channels, samples, order, step, window, cores(), simulated)
+    return size, stages(size, estimation, searched)
+
+
+def _peak_bytes(size: Size, parts: list[Stage]) -> int:
+    return int(signal_bytes(size) + max(part.bytes for part in parts))
+
+
+def _remedy(size: Size, estimation: Estimation, needed: int) -> str:
+    """Name what takes the most, and how to reduce it."""
+    if model_bytes(size) > needed / 5:
+        return (
+            f"Most of it is the {size.times:,} models that are kept, one every {size.step} "
+            "samples. Raise the step, or choose fewer channels or a lower order."
+        )
+    if signal_bytes(size) > needed / 5:
+        return "Most of it is the data. Choose a shorter span or fewer channels, or resample."
+    other = ", or use 'akf', which needs far less" if estimation.estimator == "cakf" else ""
+    return (
+        f"Most of it goes with the {size.inputs:,} coefficients a channel. Choose fewer channels "
+        f"or a lower order{other}."
+    )

@@ -95,8 +95,7 @@ def pose(recording: Recording, estimation: Estimation) -> tuple[Signals, Problem
             "Recording(data, sfreq), or a simulation's .recording."
         )
     shape, sfreq = recording.data.shape, recording.sfreq
-    # An automatic order may turn out as low as 1; it is checked again once it is known.
-    check(shape, sfreq, estimation.changed(order=1) if estimation.order == "auto" else estimation)
+    check(shape, sfreq, estimation)
     with limit_cores(1):
         signals = standardise(recording)
         independent = signals.reduced()

@@ -11,6 +11,7 @@ from tvconn_core.estimators import recursive
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.gains import Follower, RunningCovariance
 from tvconn_core.estimators.kalman import Kalman
+from tvconn_core.estimators.memory import held_out_ticks
 from tvconn_core.estimators.problem import Estimate, Problem, Rows
 from tvconn_core.estimators.responses import Responses, store_errors
 from tvconn_core.estimators.start import Start
@@ -48,7 +49,8 @@ class SharedFilter:
         self.noise.advance(errors, self.rows.bounds[tick : stop + 1], marks - tick, noise_cov)
 
     def predict(self, stop: int) -> Floats:
-        return self.kalman.errors(stop)
+        run = held_out_ticks(self.rows, len(self.start.gram))
+        return self.kalman.held_out_errors(stop, run)
 
     def replay(self, stop: int, marks: Ints, responses: Responses, out: Floats) -> None:
         if self.follower is None:

@@ -14,6 +14,7 @@ from tvconn_core.simd import address, combine
 
 BLOCK = 64  # Rows gathered at a time.
 _JITTER = 1e-13  # Of the largest diagonal entry; raised until the factorisation succeeds.
+_LEAST_PIVOT = 1e-6  # For a row that alone decides a coefficient.
 _FEW = 4  # Rows eliminated one by one.
 _PANEL = 64  # Rows of a large matrix brought up to date by one product.
 
@@ -77,6 +78,56 @@ def solve(factor: Floats, coefficients: Floats, residual: Floats) -> None:
         for j in range(inputs):
             coefficients[i, j] = solution[j, i]
     gemm(1.0, factor[inputs:, inputs:], True, factor[inputs:, inputs:], False, 0.0, residual)
+
+
+@kernel
+def leave_out(
+    values: Floats,
+    offsets: Ints,
+    weights: Floats,
+    run: int,
+    factor: Floats,
+    coefficients: Floats,
+    out: Floats,
+) -> None:
+    """Write the errors [row, signal] that a fit without each `run` of these rows would make.
+
+    With residuals e and the rows' weights W in the fit, they are (I - X G⁻¹ Xᵀ W)⁻¹ e.
+    """
+    (signals, inputs), count = coefficients.shape, len(offsets)
+    columns, system = np.empty((inputs + signals, count)), np.empty((run, run + signals))
+    for i in range(count):
+        row = values[offsets[i] :]
+        for a in range(inputs + signals):
+            columns[a, i] = row[a]
+    gemm(-1.0, coefficients, False, columns[:inputs], False, 1.0, columns[inputs:])
+    whiten(factor, columns[:inputs])
+    for first in range(0, count, run):
+        size = min(run, count - first)
+        white = columns[:inputs, first : first + size]
+        gemm(-1.0, white, True, white, False, 0.0, system[:size, :size])
+        for i in range(size):
+            for j in range(size):
+                system[i, j] *= weights[first + j]
+            system[i, i] += 1
+            for a in range(signals):
+                system[i, size + a] = columns[inputs + a, first + i]
+        _eliminate(system[:size, : size + signals])
+        for i in range(size):
+            for a in range(signals):
+                out[first + i, a] = system[i, size + a]
+
+
+@helper
+def _eliminate(system: Floats) -> None:
+    """Turn [M, B] into [I, M⁻¹B], for M similar to a positive definite matrix."""
+    size, width = system.shape
+    for i in range(size):
+        pivot = address(system, i, i)
+        combine(1 / max(system[i, i], _LEAST_PIVOT), pivot, 0.0, pivot, width - i)
+        for j in range(size):
+            if j != i:
+                combine(-system[j, i], pivot, 1.0, address(system, j, i), width - i)
 
 
 @helper

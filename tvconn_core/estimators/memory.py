@@ -6,18 +6,19 @@ import numpy as np
 import xarray as xr
 
 from tvconn_core.arrays import Floats
-from tvconn_core.estimators.problem import Problem
+from tvconn_core.estimators.problem import Problem, Rows
 from tvconn_core.progress import Progress, part
 
 # Scores some memories (in samples), together so that they can share the cores.
 Scorer = Callable[[Sequence[float], Progress], Sequence[float]]
 
 RUNG = 10**0.5  # The ratio of neighbouring memories.
-_AT_ONCE = 2  # Fixed, so that the choice does not depend on the machine.
+AT_ONCE = 2  # Fixed, so that the choice does not depend on the machine.
 # The search ends once the error is this far above the best, in a memory of so few rows for each
 # coefficient that estimation noise explains the rise. Shorter ones can then only be worse.
 _HOPELESS, _NOISY_ROWS = 1.04, 25
 _LONGEST = 1e5  # A forgetting factor of 0.99999.
+_HELD_OUT_ROWS = 32
 _CHUNK = 2**14
 
 
@@ -34,6 +35,16 @@ def window_ladder(samples: int, shortest: float) -> list[float]:
     return [samples, *(length for length in lengths if length >= shortest)]
 
 
+def held_out_ticks(rows: Rows, width: int) -> int:
+    """Return how many ticks to hold out together.
+
+    Real residuals are correlated in time, so a fit that has just seen a sample's neighbours
+    predicts it too well, and the more so the shorter its memory. The run is never longer than the
+    shortest memory tried, whose delay it would otherwise exaggerate.
+    """
+    return max(1, int(min(_HELD_OUT_ROWS, width) / rows.rows_a_tick))
+
+
 def noisy_memory(inputs: int, rows_a_tick: float) -> float:
     """Return the memory near which the search usually ends."""
     return _NOISY_ROWS * inputs / rows_a_tick
@@ -44,9 +55,9 @@ def best_memory(
 ) -> tuple[float, xr.Dataset]:
     """Walk down a ladder of memories until it is hopeless. Return the best, and the curve."""
     scores: list[float] = []
-    for first in range(0, len(ladder), _AT_ONCE):
-        stage = part(progress, first / len(ladder), min((first + _AT_ONCE) / len(ladder), 1))
-        scores.extend(score(ladder[first : first + _AT_ONCE], stage))
+    for first in range(0, len(ladder), AT_ONCE):
+        stage = part(progress, first / len(ladder), min((first + AT_ONCE) / len(ladder), 1))
+        scores.extend(score(ladder[first : first + AT_ONCE], stage))
         noisy = ladder[len(scores) - 1] <= noisy_memory(problem.inputs, problem.rows.rows_a_tick)
         if noisy and scores[-1] > _HOPELESS * min(scores):
             break

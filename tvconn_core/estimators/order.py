@@ -77,10 +77,16 @@ def lagged_gram(data: Floats, usable: Bools, order: int) -> Floats:
     return gram.reshape((order + 1) * count, -1)
 
 
+def most_lags(signals: int, rows: int, max_order: int) -> int:
+    """Return the highest order worth trying with this many rows."""
+    supported = rows // (_ROWS_PER_COEFFICIENT * signals) - 1
+    return max(1, min(max_order, _MOST_COEFFICIENTS // signals, supported))
+
+
 def _highest_order(valid: Bools, count: int, max_order: int) -> tuple[int, Bools]:
     """Return the highest order that leaves enough samples to judge it, and those samples."""
-    highest = max(1, min(max_order, _MOST_COEFFICIENTS // count))
-    present = valid.sum()
+    present = int(valid.sum())
+    highest = most_lags(count, present, max_order)
     while True:
         usable = usable_samples(valid, highest)
         needed = max(_ROWS_PER_COEFFICIENT * count * (highest + 1), present / 2)

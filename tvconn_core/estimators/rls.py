@@ -13,6 +13,7 @@ from tvconn_core.arrays import Floats, Ints
 from tvconn_core.estimators import recursive
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.gram import add_rows, factorise, solve
+from tvconn_core.estimators.memory import held_out_ticks
 from tvconn_core.estimators.problem import Estimate, Problem, Rows
 from tvconn_core.estimators.responses import Responses, store_errors
 from tvconn_core.estimators.start import TINY_VARIANCE, Start
@@ -51,9 +52,9 @@ class FadingGram:
         noise_cov[marks == self.start.ticks] = self.start.noise_cov
 
     def predict(self, stop: int) -> Floats:
-        marks, tick = [], self.tick
+        marks, tick, run = [], self.tick, held_out_ticks(self.rows, len(self.start.gram))
         while tick < stop:
-            tick += max(1, int(min(1 / (1 - self.forgetting), tick) / _REFRESHES))
+            tick += max(run, int(min(1 / (1 - self.forgetting), tick) / _REFRESHES))
             marks.append(min(tick, stop))
         signals = len(self.coefficients)
         errors = np.empty((self.rows.bounds[stop] - self.rows.bounds[self.tick], signals))

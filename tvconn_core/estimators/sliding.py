@@ -12,7 +12,7 @@ import numpy as np
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.errors import InputError
 from tvconn_core.estimators.estimation import Estimation
-from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, solve, whiten
+from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, leave_out, solve, whiten
 from tvconn_core.estimators.limits import rows_needed
 from tvconn_core.estimators.problem import Problem
 from tvconn_core.estimators.responses import Responses
@@ -66,10 +66,10 @@ class Windows:
     def fit(self, which: slice, coefficients: Floats, noise_cov: Floats) -> None:
         """Write some windows' coefficients [window, signal, input] and residual covariances."""
         nothing = np.zeros((len(coefficients), 2), np.intp)
-        self._slide(which, coefficients, noise_cov, nothing, np.empty((0, 0), np.float32))
+        self._slide(which, coefficients, noise_cov, nothing, 1, np.empty((0, 0), np.float32))
 
-    def left_out_errors(self) -> Floats:
-        """Return each row's error [row, signal] when it is left out of the nearest window's fit."""
+    def left_out_errors(self, run: int) -> Floats:
+        """Return errors [row, signal], leaving `run` rows at a time out of the nearest window."""
         problem, good = self.problem, np.flatnonzero(self.enough)
         if not len(good):
             return np.empty((0, problem.signals))
@@ -79,7 +79,9 @@ class Windows:
         tested[good] = np.column_stack([cuts[:-1], cuts[1:]])
         errors = np.empty((len(problem.rows.offsets), problem.signals), np.float32)
         scratch = np.empty((1, problem.signals, problem.inputs))
-        self._slide(slice(None), scratch, np.empty((1, *[problem.signals] * 2)), tested, errors)
+        self._slide(
+            slice(None), scratch, np.empty((1, *[problem.signals] * 2)), tested, run, errors
+        )
         return errors
 
     def moments(self, which: slice, responses: Responses) -> Iterator[tuple[int, Floats, Floats]]:
@@ -108,7 +110,13 @@ class Windows:
             yield index, mixed[:, :inputs].copy(), mixed[:, inputs:]
 
     def _slide(
-        self, which: slice, coefficients: Floats, noise_cov: Floats, tested: Ints, errors: Floats
+        self,
+        which: slice,
+        coefficients: Floats,
+        noise_cov: Floats,
+        tested: Ints,
+        run: int,
+        errors: Floats,
     ) -> None:
         rows = self.problem.rows
         # Σw² / Σw: the weight that each coefficient takes from the residuals.
@@ -116,7 +124,7 @@ class Windows:
         _slide(
             rows.values, rows.offsets, self.weights, self.mix[which], self.spans[which],
             self.enough[which], self.totals[which], self.ridges[which], spent,
-            coefficients, noise_cov, tested, errors,
+            coefficients, noise_cov, tested, run, errors,
         )  # fmt: skip
 
 
@@ -156,6 +164,7 @@ def _slide(
     coefficients: Floats,
     noise_cov: Floats,
     tested: Ints,
+    run: int,
     errors: Floats,
 ) -> None:
     """Fit each window; or, if there is room for `errors`, test its `tested` rows instead."""
@@ -188,35 +197,14 @@ def _slide(
             _normalise(
                 factor, coefficients[slot], ridges[window], totals[window], spent, noise_cov[slot]
             )
-        for row in range(tested[window, 0], tested[window, 1], BLOCK):
-            end = min(row + BLOCK, tested[window, 1])
+        for row in range(tested[window, 0], tested[window, 1], BLOCK // run * run):
+            end = min(row + BLOCK // run * run, tested[window, 1])
             own = np.zeros(end - row)
             for part in range(len(weights)):
                 for inside in range(max(row, start), min(end, stop)):
                     own[inside - row] += mix[window, part] * weights[part, inside]
-            _leave_out(values, offsets[row:end], own, factor, coefficients[slot], errors[row:end])
-
-
-@kernel
-def _leave_out(
-    values: Floats, offsets: Ints, own: Floats, factor: Floats, coefficients: Floats, out: Floats
-) -> None:
-    """Write residuals divided by 1 - leverage, which is what leaving each row out would give."""
-    (signals, inputs), count = coefficients.shape, len(offsets)
-    columns, lengths = np.empty((inputs + signals, count)), np.zeros(count)
-    for i in range(count):
-        row = values[offsets[i] :]
-        for a in range(inputs + signals):
-            columns[a, i] = row[a]
-    gemm(-1.0, coefficients, False, columns[:inputs], False, 1.0, columns[inputs:])
-    whiten(factor, columns[:inputs])
-    for a in range(inputs):
-        for i in range(count):
-            lengths[i] += columns[a, i] ** 2
-    for i in range(count):
-        inflation = 1 / max(1 - own[i] * lengths[i], 1e-6)
-        for a in range(signals):
-            out[i, a] = columns[inputs + a, i] * inflation
+            rows = slice(row, end)
+            leave_out(values, offsets[rows], own, run, factor, coefficients[slot], errors[rows])
 
 
 @kernel

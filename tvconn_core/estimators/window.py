@@ -11,9 +11,10 @@ import xarray as xr
 from scipy import linalg
 
 from tvconn_core.arrays import Floats
+from tvconn_core.estimators.costs import check_memory
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.limits import window_samples
-from tvconn_core.estimators.memory import best_memory, error_level, window_ladder
+from tvconn_core.estimators.memory import best_memory, error_level, held_out_ticks, window_ladder
 from tvconn_core.estimators.problem import Estimate, Problem, into_lags
 from tvconn_core.estimators.responses import Responses, empty_errors, store_errors
 from tvconn_core.estimators.sliding import Windows, lay_out
@@ -39,7 +40,10 @@ def estimate(problem: Problem, estimation: Estimation, progress: Progress) -> Es
     ladder = window_ladder(problem.data.shape[1], _shortest(problem, estimation.ridge))
     length, curve = best_memory(problem, ladder, score, part(progress, 0, 0.7))
     seconds = round(length) / problem.sfreq
-    result = _estimate(problem, estimation.changed(window=seconds), part(progress, 0.7, 1))
+    chosen = estimation.changed(window=seconds, order=problem.order, step=problem.step)
+    trials, samples, signals = problem.data.shape
+    check_memory((trials, signals, samples), problem.sfreq, chosen)
+    result = _estimate(problem, chosen, part(progress, 0.7, 1))
     return replace(result, chosen={"window": seconds}, details=curve)
 
 
@@ -102,11 +106,13 @@ def _shortest(problem: Problem, ridge: float) -> float:
 
 
 def _held_out(problem: Problem, estimation: Estimation, length: int) -> float:
-    """Score a length: predict each row from the rest of the window centred nearest to it."""
+    """Score a length: predict rows from the rest of the window centred nearest to it."""
     last = problem.data.shape[1] - length
     count = -(-_SCORED_A_LENGTH * last // length) + 1
     starts = np.unique(np.linspace(0, last, count).round().astype(np.intp))
-    return error_level(lay_out(problem, estimation, length, starts).left_out_errors())
+    ticks = held_out_ticks(problem.rows, problem.width)
+    run = round(ticks * problem.rows.rows_a_tick) if ticks > 1 else 1
+    return error_level(lay_out(problem, estimation, length, starts).left_out_errors(run))
 
 
 def _notes(windows: Windows, estimation: Estimation) -> tuple[str, ...]:
