@@ -13,6 +13,15 @@ def chosen_channels(page):
     return page.locator("[data-mantine-pill-index]")
 
 
+def drag_to_the_front(page, index):
+    moved, first = (chosen_channels(page).nth(place).bounding_box() for place in (index, 0))
+    page.mouse.move(moved["x"] + 12, moved["y"] + 10)
+    page.mouse.down()
+    page.mouse.move(first["x"] + 5, first["y"] + 10, steps=10)
+    page.mouse.move(first["x"] + 4, first["y"] + 10, steps=2)
+    page.mouse.up()
+
+
 def simulated(page):
     page.goto("/")
     page.get_by_role("button", name="Simulate").click()
@@ -76,9 +85,7 @@ def test_order_and_memory_survive_a_run_and_a_recipe(page, tmp_path):
     page.keyboard.press("ArrowLeft")
     page.keyboard.press("Alt+ArrowLeft")
     expect(chosen_channels(page)).to_have_text(["y1", "y3", "y2"])
-    chosen_channels(page).nth(2).drag_to(
-        chosen_channels(page).first, target_position={"x": 3, "y": 5}
-    )
+    drag_to_the_front(page, 2)
     expect(chosen_channels(page)).to_have_text(["y2", "y1", "y3"])
     recipe = saved_recipe(page)
     assert recipe["prepare"]["channels"] == ["y2", "y1", "y3"]

@@ -4,8 +4,9 @@ import pytest
 from tests.recording.preparation.helpers import events, noise
 from tvconn_core import InputError, Recording
 from tvconn_core.estimators import Estimation, memory_seconds
+from tvconn_core.figures.traces import traces_figure
 from tvconn_core.figures.view import View
-from tvconn_core.recording.preparation import Preparation, prepare_source, prepare_with_log
+from tvconn_core.recording.preparation import Preparation, prepare_source, prepare_with_log, preview
 from tvconn_core.recording.readers import source_of
 from tvconn_core.workspace.forecast import forecast
 from tvconn_core.workspace.markup import Markup
@@ -78,3 +79,24 @@ def test_a_forecast_counts_what_is_left_and_points_out_a_flat_channel(tmp_path):
     assert expected.warnings == ["c is flat: it carries no signal."]
     with pytest.raises(InputError, match="needs two channels"):
         forecast(stored, Recipe(prepare=Preparation(channels=["a"])))
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "formats/duplicate_channel_labels.edf",
+        "formats/test_edf_stim_channel.edf",
+        "formats/test_uneven_samp.edf",
+        "formats/test.bdf",
+        "formats/testbva.*",
+        "visual-attention/eeglab_data_epochs_ica.*",
+    ],
+)
+def test_every_offered_preset_can_run_on_an_ordinary_file(tmp_path, data_dir, pattern):
+    (stored,) = Workspace(tmp_path).desk().add_files(sorted(data_dir.glob(pattern)))
+    source = stored.source()
+    shown = preview.window(source, Preparation(), source.channels, source.tmin, 10, steady=True)
+    assert len(traces_figure(shown).data) == len(source.channels)
+    for name in offered_presets(source, Markup())[0]:
+        expected = forecast(stored, PRESETS[name].recipe(source, Markup()))
+        assert set(expected.plan.channels) <= set(source.default_channels)
