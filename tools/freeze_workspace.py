@@ -69,7 +69,7 @@ def _add_table(desk: Desk, path: Path) -> str:
 def _facts(result: StoredResult) -> dict[str, Any]:
     arrays = result.dataset().items()
     sums = {name: float(array.sum()) for name, array in arrays if array.dtype.kind in "fib"}
-    facts = {"name": result.name, "kind": result.kind, "sums": sums}
+    facts: dict[str, Any] = {"name": result.name, "kind": result.kind, "sums": sums}
     if result.kind == "fit":
         facts["mean_pdc"] = float(result.model().connectivity("pdc", [10.0]).mean())
     return facts

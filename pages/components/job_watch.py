@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, callback, clientside_callback, ctx, dcc, html, no_update
+from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -21,6 +21,14 @@ _POLL_SECONDS = 0.4
 _RENEW_SECONDS = 10
 _HIDDEN = {"display": "none"}
 
+# Dash blanks a callback's progress when it ends, and may drop the last report. So the last state
+# comes as an ordinary output, and a blank changes nothing.
+_SHOW = """(state, last) => {
+    const ended = dash_clientside.callback_context.triggered.some(
+        ({ prop_id }) => prop_id.endsWith("-last.data")
+    );
+    return (ended ? last : state) || Array(5).fill(dash_clientside.no_update);
+}"""
 _OPEN_RESULT = """(done) => {
     if (!done) return;
     // A page whose address names the job would send Back straight here again.
@@ -54,20 +62,31 @@ class JobWatch:
             Output(self._id("renew"), "disabled"),
         ]
         callback(
+            Output(self._id("last"), "data"),
             Output(self.done, "data"),
             Input(self.job, "data"),
-            Input(self._id("cancel"), "n_clicks"),
-            Input(self._id("retry"), "n_clicks"),
+            Input(self._id("cancelled"), "data"),
+            Input(self._id("retried"), "data"),
             Input(self._id("renew"), "n_intervals"),
             background=True,
             interval=round(1000 * _POLL_SECONDS),
             progress=[Output(self._id("state"), "data")],
-        )(self._watch)
-        # Dash blanks its progress outputs when a callback ends, so the page keeps the last word.
+        )(_watch)
+        # Each has its own callback: Dash merges the triggers of one that is still running.
+        for button, noted, act in (("cancel", "cancelled", _cancel), ("retry", "retried", _retry)):
+            callback(
+                Output(self._id(noted), "data"),
+                Input(self._id(button), "n_clicks"),
+                State(self.job, "data"),
+                background=True,
+                interval=100,
+                prevent_initial_call=True,
+            )(act)
         clientside_callback(
-            "(state) => state || Array(5).fill(dash_clientside.no_update)",
+            _SHOW,
             *shown,
             Input(self._id("state"), "data"),
+            Input(self._id("last"), "data"),
             prevent_initial_call=True,
         )
         if follow:
@@ -83,8 +102,10 @@ class JobWatch:
         return html.Div(
             [
                 dcc.Store(self.job, data=job),
-                dcc.Store(self.done),
-                dcc.Store(self._id("state")),
+                *(
+                    dcc.Store(self._id(part))
+                    for part in ("done", "state", "last", "cancelled", "retried")
+                ),
                 dcc.Interval(self._id("renew"), interval=1000 * _RENEW_SECONDS, disabled=True),
                 dmc.Group([status, *buttons], id=self._id("box"), style=_HIDDEN, wrap="nowrap"),
             ],
@@ -94,35 +115,45 @@ class JobWatch:
     def _id(self, part: str) -> str:
         return f"{self._prefix}-watch-{part}"
 
-    def _watch(self, show: Callable[[Any], None], job_id: str | None, *_: Any) -> Any:
-        if not job_id:
-            show([[_HIDDEN, None, _HIDDEN, _HIDDEN, True]])
-            return no_update
-        site().start_workers()
-        try:
-            if ctx.triggered_id == self._id("cancel"):
-                desk().cancel(job_id)
-            elif ctx.triggered_id == self._id("retry"):
-                desk().retry(job_id)
-            job = _follow(job_id, show)
-        except InputError as error:
-            show([[{}, ui.error(str(error)), _HIDDEN, _HIDDEN, True]])
-            return no_update
-        if job.state != "done":
-            return no_update
-        return {"job": job.id, "result": job.result, "url": ui.href(job.url)}
+
+def _cancel(clicks: int | None, job: str) -> Any:
+    return _press(clicks, lambda: desk().cancel(job))
 
 
-def _follow(job_id: str, show: Callable[[Any], None]) -> Job:
+def _retry(clicks: int | None, job: str) -> Any:
+    return _press(clicks, lambda: desk().retry(job))
+
+
+def _press(clicks: int | None, act: Callable[[], object]) -> Any:
+    if not clicks:
+        return no_update
+    try:
+        act()
+    except InputError as error:
+        ui.notify(str(error), failed=True)
+    return time.time()
+
+
+def _watch(show: Callable[[Any], None], job_id: str | None, *_: Any) -> tuple[Any, Any]:
+    """Report a job's state until it ends. Return the last state, and the news if it is done."""
+    if not job_id:
+        return [_HIDDEN, None, _HIDDEN, _HIDDEN, True], no_update
+    site().start_workers()
     deadline = time.monotonic() + 1.5 * _RENEW_SECONDS
-    while True:
-        job = desk().job(job_id)
-        cancel = {} if job.active else _HIDDEN
-        retry = {} if job.state in ("failed", "cancelled") else _HIDDEN
-        show([[{}, _status(job), cancel, retry, not job.active]])
-        if not job.active or time.monotonic() > deadline:
-            return job
-        time.sleep(_POLL_SECONDS / 2)
+    try:
+        while (job := desk().job(job_id)).active and time.monotonic() < deadline:
+            show([_state(job)])
+            time.sleep(_POLL_SECONDS / 2)
+    except InputError as error:
+        return [{}, ui.error(str(error)), _HIDDEN, _HIDDEN, True], no_update
+    done = {"job": job.id, "result": job.result, "url": ui.href(job.url)}
+    return _state(job), done if job.state == "done" else no_update
+
+
+def _state(job: Job) -> list[Any]:
+    """The box's style, its status, the styles of Cancel and Retry, and whether to stop renewing."""
+    retry = {} if job.state in ("failed", "cancelled") else _HIDDEN
+    return [{}, _status(job), {} if job.active else _HIDDEN, retry, not job.active]
 
 
 def _status(job: Job) -> Component:

@@ -62,6 +62,8 @@ def test_a_job_is_cancelled_retried_and_followed_across_a_restart(browser, tmp_p
         expect(queue).to_contain_text("position 1")
         press(page, "Cancel")
         expect(watch).to_contain_text("Cancelled")
+        page.reload()
+        expect(watch).to_contain_text("Cancelled")
         expect(queue).to_contain_text("Running: 50%")
         press(page, "Retry")
         expect(watch).to_contain_text("position 1")
@@ -121,6 +123,6 @@ def test_a_classroom_and_a_lab_behind_nginx(browser, proxied, tmp_path, check_ac
     press(page, "Sign out")
     expect(page.get_by_role("link", name="Continue as a guest")).to_be_visible()
     assert context.request.get(download).status == 404
-    assert context.request.post("/tvconn/upload/x", data={"files": []}).status == 400
+    assert "Guests" in context.request.post("/tvconn/upload/x", data={"files": []}).text()
     assert all(url.startswith((f"{proxied}/tvconn/", "data:", "blob:")) for url in asked)
     context.close()

@@ -140,7 +140,7 @@ def _option(field: FieldInfo) -> Any:
         "switch": (bool, None),
         "value": (str, "VALUE"),
     }[_shape(field)]
-    return Annotated[kind | None, Option(help=field.description, metavar=metavar)]  # type: ignore[operator]
+    return Annotated[kind | None, Option(help=field.description, metavar=metavar)]
 
 
 def _value(typed: Any, field: FieldInfo, *, keep_off: bool) -> Any:

@@ -18,7 +18,7 @@ class Limits(Settings):
         description="Give the number of jobs that may run at once, from 1 to 256.",
     )
     job_minutes: float = Field(
-        24 * 60, gt=0, description="Give the minutes for which a job may run, above 0."
+        default=24 * 60, gt=0, description="Give the minutes for which a job may run, above 0."
     )
     job_memory: float = Field(
         default_factory=lambda: round(0.75 * psutil.virtual_memory().total / GIGABYTE, 1),
@@ -27,8 +27,11 @@ class Limits(Settings):
         description="Give the GB of memory that a job may use, above 0.",
     )
     quota: float | None = Field(
-        None, gt=0, le=1e9, description="Give the GB of disk that each user may fill, above 0."
+        default=None,
+        gt=0,
+        le=1e9,
+        description="Give the GB of disk that each user may fill, above 0.",
     )
     queued_jobs: int = Field(
-        100, ge=1, description="Give the number of jobs that each user may have waiting."
+        default=100, ge=1, description="Give the number of jobs that each user may have waiting."
     )

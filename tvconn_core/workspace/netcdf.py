@@ -18,7 +18,7 @@ _JSON_NAMES = "json_attributes"
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     """Write a dataset atomically. Attributes that netCDF lacks (lists, None…) go as JSON."""
     plain = dataset.copy().drop_encoding()
-    for holder in (plain, *plain.variables.values()):
+    for holder in _holders(plain):
         holder.attrs = _encoded(holder.attrs)
     # Built in memory, because HDF5 can crash the process when the disk fills under it.
     write_file(path, plain.to_netcdf(engine="h5netcdf"))
@@ -35,7 +35,7 @@ def read_dataset(path: Path) -> xr.Dataset:
         dataset = xr.load_dataset(
             path, engine="h5netcdf", decode_times=False, decode_timedelta=False
         )
-    for holder in (dataset, *dataset.variables.values()):
+    for holder in _holders(dataset):
         for name in json.loads(holder.attrs.pop(_JSON_NAMES, "[]")):
             holder.attrs[name] = json.loads(holder.attrs[name])
     return dataset
@@ -67,8 +67,12 @@ def write_recording(recording: Recording, path: Path) -> None:
 def read_recording(path: Path) -> Recording:
     """Read a file written by `write_recording`."""
     dataset = read_dataset(path)
-    arrays = {str(name): array.values for name, array in dataset.items()}
+    arrays: dict[str, Any] = {str(name): array.values for name, array in dataset.items()}
     return Recording(**arrays, **dataset.attrs | {"events": pd.DataFrame(dataset.attrs["events"])})
+
+
+def _holders(dataset: xr.Dataset) -> list[Any]:
+    return [dataset, *dataset.variables.values()]
 
 
 def _encoded(attributes: dict[Any, Any]) -> dict[Any, Any]:

@@ -24,13 +24,13 @@ _PREPARED, _FITTED = 0.05, 0.92  # the share of the work that is done after each
 class Recipe(Settings):
     """All the settings of reading, preparation and estimation."""
 
-    version: int = Field(RECIPE_VERSION, strict=True, description="The recipe's format, 1.")
+    version: int = Field(default=RECIPE_VERSION, strict=True, description="The recipe's format, 1.")
     read: ReadOptions = Field(default_factory=ReadOptions, description="How to read the file.")
     prepare: Preparation = Field(
         default_factory=Preparation, description="Channels, filters and epochs."
     )
     fit: Estimation = Field(
-        default_factory=Estimation, description="The estimator and its settings."
+        default=Estimation.parse({}), description="The estimator and its settings."
     )
 
     @field_validator("version")

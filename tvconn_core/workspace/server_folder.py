@@ -18,7 +18,7 @@ class ServerFolder:
 
     def names(self) -> list[str]:
         """Return the recordings' paths within the folder, with `/` between the parts."""
-        found = []
+        found: list[Path] = []
         for parent, folders, _ in islice(os.walk(self.path), _MOST_FOLDERS):
             folders[:] = sorted(name for name in folders if not name.startswith("."))
             found += self._recordings(Path(parent))

@@ -54,7 +54,11 @@ def dialogs() -> Component:
     """What the buttons need on the page."""
     close = ui.aria(label="Close")
     name = dmc.TextInput(
-        id=Id.NAME, label="Name", description="Search finds a result by this.", **_AUTOFOCUS
+        id=Id.NAME,
+        label="Name",
+        debounce=True,
+        description="Search finds a result by this.",
+        **_AUTOFOCUS,
     )
     warning = dmc.Text("The files are removed from the disk. This cannot be undone.", size="sm")
     return html.Div(

@@ -45,7 +45,7 @@ class Job(BaseModel):
     seconds: float = 0.0  # for which any of its steps was running
     progress: float = 0.0
     seconds_left: float | None = None
-    position: int | None = Field(None, exclude=True)  # 1 is next; set for a queued job on reading
+    position: int | None = Field(default=None, exclude=True)  # 1 is next; set on reading
 
     @property
     def active(self) -> bool:
