@@ -14,7 +14,7 @@ from tvconn_core.workspace.forecast import findings
 from tvconn_core.workspace.markup import Markup
 
 from .components import ui
-from .components.data import details, library, reading, simulations, upload, viewer
+from .components.data import details, library, marks, reading, simulations, upload, viewer
 from .components.data.ids import Page
 from .components.session import desk
 
@@ -67,7 +67,7 @@ def _recording(recording_id: str) -> Component:
         "Channels": details.channels(source, found),
         "File": reading.understood(recording, source),
     }
-    onward = html.Div(viewer.next_steps(recording, Markup.of(recording)), id=Page.ACTIONS)
+    onward = html.Div(marks.next_steps(recording, Markup.of(recording)), id=Page.ACTIONS)
     # A table leaves much to be worked out, so how it was read comes before its traces.
     first = "file" if source.preview and not recording.notes else "traces"
     return ui.page(

@@ -16,6 +16,7 @@ from tvconn_core.text import plotly_text
 _SEGMENT_SECONDS = 2.0
 _LONGEST_SEGMENT = 2048
 _SHORTEST_SEGMENT = 16
+_GROUP_VALUES = 250_000
 
 
 def power_spectrum(recording: Recording) -> tuple[Floats, Floats]:
@@ -34,11 +35,15 @@ def power_spectrum(recording: Recording) -> tuple[Floats, Floats]:
     wanted = max(round(_SEGMENT_SECONDS * recording.sfreq), _SHORTEST_SEGMENT)
     length = min(wanted, longest, _LONGEST_SEGMENT)
     used = [stretch for stretch in stretches if stretch.shape[1] >= length]
-    densities = [
-        scipy.signal.welch(stretch, recording.sfreq, nperseg=length)[1] for stretch in used
-    ]
+    densities = [_welch(stretch, recording.sfreq, length) for stretch in used]
     density = np.average(densities, axis=0, weights=[stretch.shape[1] for stretch in used])
     return np.fft.rfftfreq(length, 1 / recording.sfreq), density
+
+
+def _welch(stretch: Floats, sfreq: float, length: int) -> Floats:
+    """Take a few channels at a time: the overlapping segments are many times the signal's size."""
+    groups = np.array_split(stretch, min(len(stretch), stretch.size // _GROUP_VALUES + 1))
+    return np.vstack([scipy.signal.welch(group, sfreq, nperseg=length)[1] for group in groups])
 
 
 def spectrum_figure(recording: Recording, *, marked: Collection[str] = ()) -> go.Figure:

@@ -12,3 +12,4 @@ class Page(StrEnum):
     BODY = "data-body"
     TABS = "data-tabs"
     ACTIONS = "data-actions"
+    TRACES = "data-traces"

@@ -1,4 +1,4 @@
-"""Scrolling through the traces, and marking them: bad channels, montage, baseline and seizure."""
+"""Scrolling through the traces."""
 
 from enum import StrEnum
 from typing import Any
@@ -10,14 +10,12 @@ from dash import (
     State,
     callback,
     clientside_callback,
-    dcc,
     html,
     no_update,
     set_props,
 )
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError
 from tvconn_core.figures.traces import traces_figure
 from tvconn_core.recording.preparation import preview
 from tvconn_core.recording.quality import Finding
@@ -26,26 +24,19 @@ from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
-from ..channel_form import montage_choices
-from ..fields import Fields, side_by_side
+from ..fields import Fields
 from ..session import desk
-from . import details
+from . import details, marks
 from .ids import Page
 
 
 class Id(StrEnum):
-    TRACES = "data-traces"
     BACK = "data-back"
     FORWARD = "data-forward"
     JUMP = "data-jump"
-    DOUBTFUL = "data-doubtful"
-    DROP_DOUBTFUL = "data-drop-doubtful"
-    MARKUP = "data-markup"
-    ERROR = "data-markup-error"
 
 
-_VIEW, _MARKS, _DRAG = Fields("data-view"), Fields("data-marks"), Fields("data-drag")
-_SPANS = {"baseline": "Baseline", "seizure": "Seizure"}
+_VIEW = Fields("data-view")
 _GAINS = {str(gain): f"× {gain}" for gain in (0.1, 0.25, 0.5, 1, 2, 4, 10)}
 _ROWS = 32
 _MOST_ROWS = 128
@@ -54,72 +45,19 @@ _MOST_ROWS = 128
 def viewer(recording: StoredRecording, source: Source, found: list[Finding]) -> Component:
     """The Traces tab."""
     markup = Markup.of(recording)
-    stores = [_VIEW.store(), _MARKS.store(), dcc.Store(id=Id.MARKUP, data={})]
     traces = ui.graph(
-        "The recording's traces", id=Id.TRACES, height=520, config={"displayModeBar": False}
+        "The recording's traces", id=Page.TRACES, height=520, config={"displayModeBar": False}
     )
     return ui.with_sidebar(
-        [*_channel_marks(source, markup, found), *_span_marks(source, markup), *stores],
+        marks.controls(source, markup, found),
         [
             _view_controls(source),
             _scroller(source, markup),
-            html.Div(id=Id.ERROR, className="unless-empty"),
+            html.Div(id=marks.Id.ERROR, className="unless-empty"),
             traces,
+            _VIEW.store(),
         ],
     )
-
-
-def _channel_marks(source: Source, markup: Markup, found: list[Finding]) -> list[Any]:
-    doubtful = [finding.channel for finding in found]
-    offer = dmc.Button("Drop these", id=Id.DROP_DOUBTFUL, variant="default", size="xs")
-    noisy = any(finding.problem == "noisy" for finding in found)
-    caution = ui.hint("Look first: a seizure also makes a contact large.") if noisy else None
-    texts = [finding.text for finding in found]
-    more = [f"{len(texts) - 3} more are listed under Channels."] if len(texts) > 4 else texts[3:]
-    return [
-        _MARKS.select(
-            "montage",
-            "Montage",
-            markup.montage or "none",
-            montage_choices(source),
-            "Used here and in the analysis.",
-        ),
-        _MARKS.several(
-            "drop", "Bad channels", markup.drop, source.channels, "Left out of the analysis."
-        ),
-        dcc.Store(id=Id.DOUBTFUL, data=doubtful),
-        dmc.Stack([ui.warnings(texts[:3] + more), caution, offer], gap=6, align="start")
-        if found
-        else None,
-    ]
-
-
-def _span_marks(source: Source, markup: Markup) -> list[Any]:
-    edges = [
-        side_by_side(
-            *(
-                _MARKS.number(f"{name}_{edge}", f"{label} {edge} (s)", time)
-                for edge, time in zip(
-                    ("from", "to"), getattr(markup, name) or (None, None), strict=True
-                )
-            )
-        )
-        for name, label in _SPANS.items()
-    ]
-    return [
-        dmc.Divider(),
-        dmc.Title("Mark a seizure", order=2),
-        ui.hint("Choose what to mark, and drag across the traces; or type the times."),
-        _DRAG.segments("span", "What dragging marks", "baseline", _SPANS),
-        *edges,
-        _MARKS.several(
-            "marked",
-            "Suspected onset zone",
-            markup.marked,
-            source.channels,
-            "Highlighted in the result. It does not sway the analysis.",
-        ),
-    ]
 
 
 def _view_controls(source: Source) -> Component:
@@ -194,29 +132,6 @@ clientside_callback(
     prevent_initial_call=True,
 )
 
-clientside_callback(
-    """(selected, span) => {
-        const keep = Array(2).fill(dash_clientside.no_update);
-        if (!selected?.range) return [...keep, ...keep, keep[0]];
-        const edges = selected.range.x.map((time) => +time.toFixed(2)).sort((a, b) => a - b);
-        return [...(span === "baseline" ? [...edges, ...keep] : [...keep, ...edges]), "seizure"];
-    }""",
-    *(Output(_MARKS.id(f"{name}_{edge}"), "value") for name in _SPANS for edge in ("from", "to")),
-    Output(_DRAG.id("span"), "value"),
-    Input(Id.TRACES, "selectedData"),
-    State(_DRAG.id("span"), "value"),
-    prevent_initial_call=True,
-)
-
-clientside_callback(
-    "(clicks, dropped, doubtful) => [...new Set([...dropped, ...doubtful])]",
-    Output(_MARKS.id("drop"), "value"),
-    Input(Id.DROP_DOUBTFUL, "n_clicks"),
-    State(_MARKS.id("drop"), "value"),
-    State(Id.DOUBTFUL, "data"),
-    prevent_initial_call=True,
-)
-
 
 @callback(
     Output(Page.TABS, "value"),
@@ -234,52 +149,16 @@ def _show_event(rows: list[dict[str, Any]] | None, seconds: str) -> Any:
 
 
 @callback(
-    Output(Id.MARKUP, "data"),
-    Output(Id.ERROR, "children"),
-    Input(_MARKS.values, "data"),
-    State(Page.RECORDING, "data"),
-)
-def _keep_marks(values: dict[str, Any], recording_id: str) -> tuple[Any, Any]:
-    recording = desk().recording(recording_id)
-    try:
-        markup = _markup(values)
-        markup.check(recording.source())
-    except InputError as error:
-        return no_update, ui.error(str(error))
-    if desk().owns(recording) and markup != Markup.of(recording):
-        desk().annotate(recording_id, **markup.model_dump(mode="json"))
-    set_props(Page.ACTIONS, {"children": next_steps(recording, markup)})
-    return markup.model_dump(mode="json"), None
-
-
-def _markup(values: dict[str, Any]) -> Markup:
-    """Read the controls. A span counts once both its edges are given."""
-    spans = {name: (values[f"{name}_from"], values[f"{name}_to"]) for name in _SPANS}
-    return Markup.parse(
-        {name: values[name] for name in ("drop", "marked")}
-        | {"montage": None if values["montage"] == "none" else values["montage"]}
-        | {name: edges for name, edges in spans.items() if None not in edges}
-    )
-
-
-def next_steps(recording: StoredRecording, markup: Markup) -> list[Component]:
-    """The links onward. Marks on someone else's recording are not kept, so they go in the link."""
-    carried = None if desk().owns(recording) else markup.model_dump_json(exclude_defaults=True)
-    address = ui.href("/analyse", recording=recording.id, markup=carried)
-    return [ui.link_button("Analyse this seizure" if markup.seizure else "Analyse", address)]
-
-
-@callback(
-    Output(Id.TRACES, "figure"),
-    Output(Id.TRACES, "style"),
+    Output(Page.TRACES, "figure"),
+    Output(Page.TRACES, "style"),
     Input(_VIEW.values, "data"),
-    Input(Id.MARKUP, "data"),
+    Input(marks.Id.MARKUP, "data"),
     State(Page.RECORDING, "data"),
 )
-def _draw(view: dict[str, Any], marks: dict[str, Any], recording_id: str) -> tuple[Any, Any]:
+def _draw(view: dict[str, Any], marked: dict[str, Any], recording_id: str) -> tuple[Any, Any]:
     recording = desk().recording(recording_id)
     source = recording.source()
-    markup = Markup.parse(marks)
+    markup = Markup.parse(marked)
     names = preview.shown_channels(source, markup.preparation)
     first, last = map(int, view["rows"].split(":"))
     names = names[first:last][:_MOST_ROWS] or names[-_ROWS:]
@@ -295,7 +174,7 @@ def _draw(view: dict[str, Any], marks: dict[str, Any], recording_id: str) -> tup
         piece,
         trial=min(max(int(view.get("trial") or 1), 1), source.n_trials) - 1,
         gain=float(view["gain"]),
-        spans={label: span for name, label in _SPANS.items() if (span := getattr(markup, name))},
+        spans={name.capitalize(): span for name, span in markup.spans.items()},
         dimmed=[*markup.drop, *source.bads],
         marked=markup.marked_among(names),
     )

@@ -15,6 +15,7 @@ from tvconn_core.recording.recording import runs
 
 ENVELOPE_RATE = 200.0
 _NOTCH_WIDTH = 2.0
+_GROUP_VALUES = 250_000
 # A fourth-order Butterworth edge at f Hz has rung down to a millionth after 6 / f seconds.
 _RING_CYCLES = 6.0
 # Half the length of `resample_poly`'s filter, in samples of the lower rate.
@@ -73,17 +74,21 @@ class Filters:
             return data, gaps
         count = self.output_index(data.shape[2])
         before = np.arange(count) * self.ratio.denominator // self.ratio.numerator
-        result = np.where(np.isnan(data)[:, :, before], np.nan, 0.0)
+        result = np.where(np.isnan(data).take(before, axis=2), np.nan, 0.0)
         missing = np.ones((len(data), count), dtype=bool)
-        for trial, row in enumerate(gaps):
-            for start, stop in runs(~row):
+        for trial, marks in enumerate(gaps):
+            for start, stop in runs(~marks):
                 # One output sample stays a gap, however short the gap is against the new rate.
                 first = self.output_index(start - 1) + 1 if start else 0
                 last = self.output_index(stop)
-                if last > first and stop - start > 1:
-                    stretch = self._filtered(data[trial, :, start:stop])
-                    result[trial, :, first:last] = self._resampled(stretch, start, first, last)
-                    missing[trial, first:last] = False
+                if last <= first or stop - start < 2:
+                    continue
+                missing[trial, first:last] = False
+                # Filtering makes several copies, so it takes a few channels at a time.
+                size = max(_GROUP_VALUES // (stop - start), 1)
+                for rows in (slice(row, row + size) for row in range(0, data.shape[1], size)):
+                    stretch = self._filtered(data[trial, rows, start:stop])
+                    result[trial, rows, first:last] = self._resampled(stretch, start, first, last)
         return result, missing
 
     def output_index(self, sample: int) -> int:

@@ -15,7 +15,7 @@ from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source, source_of
 from tvconn_core.recording.recording import Recording
 
-_BLOCK_VALUES = 4_000_000
+_BLOCK_VALUES = 1_000_000
 # Flat padding is told by its length, so a block must see a little past its edges.
 _LEAST_MARGIN = 16
 _LOG_COLUMNS = ["trial", "onset", "label", "peak", "channel", "reason"]

@@ -7,7 +7,7 @@ from tvconn_core.recording.readers import Source
 from tvconn_core.recording.recording import Recording
 
 _EXCERPT_SECONDS = 300.0
-_EXCERPT_VALUES = 4_000_000
+_EXCERPT_VALUES = 2_500_000
 _WINDOW_VALUES = 12_000_000
 _WINDOW_SECONDS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600)
 _DRIFT_HZ = 0.5
