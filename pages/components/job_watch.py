@@ -21,14 +21,14 @@ _POLL_SECONDS = 0.4
 _RENEW_SECONDS = 10
 _HIDDEN = {"display": "none"}
 
-# Dash blanks a callback's progress when it ends, and may drop the last report. So the last state
-# comes as an ordinary output, and a blank changes nothing.
-_SHOW = """(state, last) => {
-    const ended = dash_clientside.callback_context.triggered.some(
-        ({ prop_id }) => prop_id.endsWith("-last.data")
-    );
-    return (ended ? last : state) || Array(5).fill(dash_clientside.no_update);
-}"""
+_SHOWN = (
+    ("box", "style"),
+    ("status", "children"),
+    ("cancel", "style"),
+    ("retry", "style"),
+    ("renew", "disabled"),
+)
+_SHOW = "(state) => state || Array(5).fill(dash_clientside.no_update)"
 _OPEN_RESULT = """(done) => {
     if (!done) return;
     // A page whose address names the job would send Back straight here again.
@@ -54,13 +54,6 @@ class JobWatch:
     def __init__(self, prefix: str, *, follow: bool = False) -> None:
         self._prefix = prefix
         self.job, self.done = self._id("job"), self._id("done")
-        shown = [
-            Output(self._id("box"), "style"),
-            Output(self._id("status"), "children"),
-            Output(self._id("cancel"), "style"),
-            Output(self._id("retry"), "style"),
-            Output(self._id("renew"), "disabled"),
-        ]
         callback(
             Output(self._id("last"), "data"),
             Output(self.done, "data"),
@@ -82,13 +75,15 @@ class JobWatch:
                 interval=100,
                 prevent_initial_call=True,
             )(act)
-        clientside_callback(
-            _SHOW,
-            *shown,
-            Input(self._id("state"), "data"),
-            Input(self._id("last"), "data"),
-            prevent_initial_call=True,
-        )
+        # Dash blanks a callback's progress when it ends, and may drop the last report, so the last
+        # state is an ordinary output. One callback for both would wait until the watch ends.
+        for source in ("state", "last"):
+            clientside_callback(
+                _SHOW,
+                *(Output(self._id(part), name, allow_duplicate=True) for part, name in _SHOWN),
+                Input(self._id(source), "data"),
+                prevent_initial_call=True,
+            )
         if follow:
             clientside_callback(_OPEN_RESULT, Input(self.done, "data"), prevent_initial_call=True)
 
@@ -151,7 +146,7 @@ def _watch(show: Callable[[Any], None], job_id: str | None, *_: Any) -> tuple[An
 
 
 def _state(job: Job) -> list[Any]:
-    """The box's style, its status, the styles of Cancel and Retry, and whether to stop renewing."""
+    """Return the values of `_SHOWN`."""
     retry = {} if job.state in ("failed", "cancelled") else _HIDDEN
     return [{}, _status(job), {} if job.active else _HIDDEN, retry, not job.active]
 

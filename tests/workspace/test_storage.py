@@ -1,5 +1,6 @@
 """What is on the disk: formats, damage, debris, backups, and a workspace of the first release."""
 
+import errno
 import json
 import os
 import shutil
@@ -117,6 +118,18 @@ def test_a_listing_sees_another_process_change_a_record(filled):
     other = Workspace(filled.path).desk("anna")
     other.share(other.results()[0].id)
     assert len(filled.desk("bob").results()) == 1
+
+
+def test_deleting_works_with_no_room_for_a_new_file(filled, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tvconn_core.workspace.shelf.write_file", no_room)
+    desk = filled.desk("anna")
+    desk.delete(desk.recordings()[0].id)
+    assert len(desk.binned()) == 1
+    desk.empty_bin()
+    assert list(filled.store.recordings.path.iterdir()) == []
 
 
 def test_debris_goes_once_it_is_old(workspace):

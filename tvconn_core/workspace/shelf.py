@@ -10,7 +10,14 @@ from typing import Any, Generic, TypeVar
 
 from filelock import FileLock
 
-from tvconn_core.workspace.files import folder_size, is_id, new_folder, remove_folder, write_file
+from tvconn_core.workspace.files import (
+    folder_size,
+    is_disk_full,
+    is_id,
+    new_folder,
+    remove_folder,
+    write_file,
+)
 from tvconn_core.workspace.records import FORMAT_VERSION, Record
 
 R = TypeVar("R", bound=Record)
@@ -72,7 +79,7 @@ class Shelf(Generic[R]):
         with self._lock:
             self._parsed.pop(item, None)
             if record := self.get(item):
-                _save(record.model_copy(update=changes), self.path / item)
+                _resave(record.model_copy(update=changes), self.path / item)
             self._parsed.pop(item, None)
             os.utime(self.path)
 
@@ -94,4 +101,16 @@ class Shelf(Generic[R]):
 
 
 def _save(record: Record, folder: Path) -> None:
-    write_file(folder / RECORD, record.model_dump_json(indent=1).encode())
+    write_file(folder / RECORD, record.model_dump_json(indent=2).encode())
+
+
+def _resave(record: Record, folder: Path) -> None:
+    """On a full disk, write over the old record if the new one fits, so that users can delete."""
+    try:
+        _save(record, folder)
+    except OSError as error:
+        compact, room = record.model_dump_json().encode(), (folder / RECORD).stat().st_size
+        if not is_disk_full(error) or len(compact) > room:
+            raise
+        with (folder / RECORD).open("r+b") as file:
+            file.write(compact.ljust(room))

@@ -73,7 +73,7 @@ class Dispatcher:
                 if is_disk_full(error):
                     self._workspace.spend_reserve()
                 if repr(error) != fault:
-                    _log.exception("The queue met a fault, and will try again")
+                    _log.error("The queue waits: %r", error, exc_info=not is_disk_full(error))
                 fault = repr(error)
             self._wake.wait(_TICK_SECONDS)
             self._wake.clear()
