@@ -145,7 +145,7 @@ class ChannelForm:
         labels = {
             "ten-twenty": "10-20 subset",
             "all": "All channels",
-            "none": "None",
+            "none": "Clear",
             "suggest": "Suggest an order",
         }
         buttons = {

@@ -64,7 +64,7 @@ def spectrum_figure(recording: Recording, *, marked: Collection[str] = ()) -> go
             mode="lines",
             line={"color": colour, "width": width},
             showlegend=listed,
-            hovertemplate="%{x:.1f} Hz: %{y:.1f} dB<extra>%{fullData.name}</extra>",
+            hovertemplate="%{fullData.name}, %{x:.1f} Hz: %{y:.1f} dB<extra></extra>",
         )
 
     lines = [

@@ -48,7 +48,7 @@ def traces_figure(
             mode="lines",
             line={"width": 0.8, "color": theme.MARKED if name in marked else theme.INK},
             opacity=0.25 if name in dimmed else 1,
-            hovertemplate="%{x:.3f} s<extra>%{fullData.name}</extra>",
+            hovertemplate="%{fullData.name}, %{x:.3f} s<extra></extra>",
         )
         for index, (name, row) in enumerate(zip(recording.channels, rows, strict=True))
     ]

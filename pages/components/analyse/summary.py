@@ -38,6 +38,8 @@ def summary(recipe: Recipe, forecast: Forecast) -> list[Any]:
 def reasons(source: Source, preset: str, has_seizure: bool) -> Component | None:
     """Why the preset is as it is."""
     lines = _real_eeg(source) if preset == "standard" else [*_PRESET_REASONS[preset]]
+    if preset == "evoked" and source.n_trials == 1:
+        lines.insert(0, "The most frequent stimulus is chosen. Change it under Time.")
     if preset == "seizure" and not has_seizure:
         lines.insert(0, "No seizure is marked yet. Drag one out on the recording's traces.")
     return ui.card(
@@ -73,7 +75,6 @@ def _real_eeg(source: Source) -> list[str]:
 
 _PRESET_REASONS = {
     "evoked": (
-        "The most frequent event is chosen. Change it under Time.",
         "Epochs far larger than the others are rejected. The plot shows which.",
         "The evoked response is subtracted, so the links are those of the trial-to-trial activity.",
         "The GLKF pools all epochs at each sample, and runs both ways so that nothing is delayed.",
