@@ -31,7 +31,7 @@
       if (!isOpen()) return;
       const state = { result, view: view.current };
       history[step ? "pushState" : "replaceState"](state, "", `?${query()}`);
-      for (const { id, update } of followers.values()) if (propsOf(id)) update();
+      followers.forEach(catchUp);
       setProps("result-view", { data: view.current });
     },
 
@@ -77,8 +77,13 @@
   function follow(id, update) {
     followers.set(JSON.stringify(id), { id, update });
     // Within its own callback, a change to a component would look to Dash like a loop.
-    setTimeout(() => propsOf(id) && update());
+    setTimeout(() => catchUp({ id, update }));
     return unchanged();
+  }
+
+  function catchUp({ id, update }) {
+    const started = propsOf("result-start")?.data.result === result;
+    if (started && propsOf(id)) update();
   }
 
   function showInControl(id, property) {
@@ -97,10 +102,10 @@
   (window.dash_clientside ??= {}).result = {
     start(opening) {
       [result, path] = [opening.result, location.pathname];
-      view.current = null;
       for (const key in halfTyped) delete halfTyped[key];
       view.preview(opening.view);
       history.replaceState({ result, view: view.current }, "", `?${query()}`);
+      setTimeout(() => followers.forEach(catchUp));
       return view.current;
     },
 

@@ -139,7 +139,7 @@ def test_a_seizure_is_followed_ranked_marked_and_set_beside_another(page, data_d
     assert cursor["x"] == pytest.approx(result.at("flow", result.view["time"], 0)[0], abs=5)
     assert cursor["height"] > 0.8 * result.plot("flow").bounding_box()["height"]
 
-    page.get_by_text("Against the baseline").click()
+    page.get_by_role("switch", name="Against the baseline").click()
     result.settle()
     before = outflow().loc[:, slice(*result.view["baseline"])].mean(axis=1)
     assert before.abs().max() < 0.05 * during.mean()
@@ -197,7 +197,7 @@ def test_an_evoked_study_is_explored_through_linked_figures(page, data_dir, chec
     result.drag(result.at("traces", 0.6, 0), result.at("traces", 0.9, -0.3))
     assert result.view["interval"] == pytest.approx([0.6, 0.9], abs=0.02)
     middle = "p => (t => [t.text[0], t.x[0], t.y[0]])(p._fullData.find(t => t.name === 'links'))"
-    page.get_by_text("Zero-lag links").click()
+    page.get_by_role("switch", name="Zero-lag links").click()
     result.settle()
     name, x, y = result.plot("graph").evaluate(middle)
     result.click(result.at("graph", x, y))

@@ -24,6 +24,7 @@ from tvconn_core.model import Model
 SEIZURE_VIEW = {"tab": "flow", "measure": "ffdtf", "band": (3.0, 40.0)}
 
 _CELLS = 1_200_000  # in the time × frequency × source × target array of one view
+_MOST_CELLS = 11_000_000  # with many channels, frequencies give way to keep within this
 _FEWEST_FRAMES, _MOST_FRAMES = 64, 400
 _SPAN_FRAMES, _AGREEMENT_FRAMES = 48, 16
 _FEW_CHANNELS = 8
@@ -231,7 +232,9 @@ class Explorer:
 
     @property
     def _most_freqs(self) -> int:
-        return 64 if len(self.fitted.channels) <= _FEW_CHANNELS else 40
+        count = len(self.fitted.channels)
+        room = _MOST_CELLS // (_FEWEST_FRAMES * count**2)
+        return 64 if count <= _FEW_CHANNELS else int(np.clip(room, 8, 40))
 
     def _keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
         return self.cached((self.view.order, self.view.left_out, key), make)
