@@ -34,13 +34,15 @@ def against_baselines() -> Iterator[list[object]]:
         target=200,
     )
     recording = noise((50, 60, 500))
-    yield _ratio(
-        "`glkf`, 60 channels, order 16, 50 trials, a sample",
-        "the textbook recursion",
-        (fitting(recording, "glkf", order=16, forgetting=0.99), 500 - 16),
-        (partial(baselines.textbook_glkf, recording.data[..., :116], 16, 0.99, 6), 100),
-        target=2,
-    )
+    textbook = partial(baselines.textbook_glkf, recording.data[..., :116], 16, 0.99, 6)
+    for name, tuned, target in (("textbook", False, 2), ("hand-tuned NumPy", True, None)):
+        yield _ratio(
+            "`glkf`, 60 channels, order 16, 50 trials, a sample",
+            f"the {name} recursion",
+            (fitting(recording, "glkf", order=16, forgetting=0.99), 500 - 16),
+            (partial(textbook, tuned=tuned), 100),
+            target,
+        )
     recording = noise((1, 19, 512 + 999 * 16))
     yield _ratio(
         "`window`, 19 channels, order 8, 2 s, step 16, a window",
@@ -61,12 +63,13 @@ def against_baselines() -> Iterator[list[object]]:
 
 
 def _ratio(
-    work: str, baseline: str, ours: tuple[Work, int], theirs: tuple[Work, int], target: int
+    work: str, baseline: str, ours: tuple[Work, int], theirs: tuple[Work, int], target: int | None
 ) -> list[object]:
-    seconds = best_times(ours[0], theirs[0], repeats=3)
+    seconds = best_times(ours[0], theirs[0], repeats=2)
     own, other = 1e6 * seconds[0] / ours[1], 1e6 * seconds[1] / theirs[1]
     ratio = other / own
-    aims = f"{target}× {verdict(ratio >= target)}, {2 * target}× {verdict(ratio >= 2 * target)}"
+    goals = [target, 2 * target] if target else []
+    aims = ", ".join(f"{goal}× {verdict(ratio >= goal)}" for goal in goals)
     return [work, baseline, f"{other:,.0f}", f"{own:,.1f}", f"{ratio:,.1f}×", aims]
 
 

@@ -40,9 +40,12 @@ def dense_cakf(data: Floats, order: int, forgetting: float, step: int) -> Floats
     return np.array(kept)
 
 
-def textbook_glkf(data: Floats, order: int, forgetting: float, step: int) -> Floats:
+def textbook_glkf(
+    data: Floats, order: int, forgetting: float, step: int, *, tuned: bool = False
+) -> Floats:
     """The general linear Kalman filter, with the trials as observations.
 
+    `tuned` goes beyond the textbook: it forms H P once, and updates P in place.
     Returns A [time, lag, target, source].
     """
     trials, count, samples = data.shape
@@ -53,11 +56,17 @@ def textbook_glkf(data: Floats, order: int, forgetting: float, step: int) -> Flo
         h = data[:, :, n - order : n][:, :, ::-1].swapaxes(1, 2).reshape(trials, size)
         errors = data[:, :, n] - h @ state
         noise = forgetting * noise + (1 - forgetting) * errors.T @ errors / trials
-        s = h @ p @ h.T + np.trace(noise) / count * np.eye(trials)
-        gain = p @ h.T @ np.linalg.inv(s)
+        r = np.trace(noise) / count * np.eye(trials)
+        if tuned:
+            hp = h @ p
+            gain = np.linalg.solve(hp @ h.T + r, hp).T
+            p -= gain @ hp
+            p[np.diag_indices(size)] += (1 - forgetting) * np.trace(p) / size
+        else:
+            gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + r)
+            p = p - gain @ (h @ p)
+            p = p + (1 - forgetting) * np.trace(p) / size * np.eye(size)
         state = state + gain @ errors
-        p = p - gain @ (h @ p)
-        p = p + (1 - forgetting) * np.trace(p) / size * np.eye(size)
         if n % step == 0:
             kept.append(state.reshape(order, count, count).swapaxes(1, 2))
     return np.array(kept)

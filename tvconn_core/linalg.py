@@ -38,7 +38,8 @@ def helper(function: _Function) -> _Function:
 
     It then need not count references to each slice, which costs more than a small product does.
     """
-    return cast(_Function, njit(**_OPTIONS, _nrt=False)(function))
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+    return cast(_Function, njit(**options)(function))
 
 
 def _routine(library: str, name: str) -> Any:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import cfunc, config, types
-from numba.core import cgutils
+from numba import cfunc, types
+from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
@@ -21,14 +21,15 @@ from tvconn_core.arrays import Floats
 
 LANES = 8
 _TILE_ROWS, _TILE_COLUMNS = 4, 4 * LANES  # Sixteen sums, which stay in registers.
-WIDE = "+avx512f" in (
-    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-)
+_TARGET = vars(config)["CPU_FEATURES"]  # None, unless the user compiles for another processor.
+WIDE = "+avx512f" in (get_host_cpu_features() if _TARGET is None else _TARGET)
 
 _INDEX, _FLOAT = ir.IntType(64), ir.DoubleType()
 _VECTOR, _MASK = ir.VectorType(_FLOAT, LANES), ir.VectorType(ir.IntType(1), LANES)
 _ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
 _FUSED = ("contract",)
+# Kernels call an intrinsic without its first argument, which its signature cannot say.
+_inlined: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
 def padded_zeros(rows: int, columns: int) -> Floats:
@@ -102,7 +103,7 @@ class _Code:
         return self.builder.call(function, arguments, **options)
 
 
-@intrinsic
+@_inlined
 def address(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     """Return the address of matrix[row, column]. The caller keeps the matrix alive."""
 
@@ -114,7 +115,7 @@ def address(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
     return types.intp(matrix, types.intp, types.intp), generate
 
 
-@intrinsic
+@_inlined
 def dot(typing: Any, x: Any, y: Any, count: Any) -> Any:
     """Return the inner product of two rows."""
 
@@ -131,7 +132,7 @@ def dot(typing: Any, x: Any, y: Any, count: Any) -> Any:
     return types.float64(types.intp, types.intp, types.intp), generate
 
 
-@intrinsic
+@_inlined
 def combine(typing: Any, scale: Any, x: Any, keep: Any, y: Any, count: Any) -> Any:
     """y ← scale · x + keep · y, for rows. With `keep` zero, y need not hold numbers."""
 
@@ -149,7 +150,7 @@ def combine(typing: Any, scale: Any, x: Any, keep: Any, y: Any, count: Any) -> A
     return types.void(number, index, number, index, index), generate
 
 
-@intrinsic
+@_inlined
 def _tile(typing: Any, shape: Any, a: Any, b: Any, out: Any, scale: Any, keep: Any) -> Any:
     """out ← scale · a b + keep · out, for one tile of out.
 
@@ -219,5 +220,5 @@ def _multiply(
 
 
 # out ← scale · a b + keep · out. It is linked by name, so that callers do not each compile a copy.
-multiply = types.ExternalFunction("tvconn_multiply", _PRODUCT)
+multiply: Any = types.ExternalFunction("tvconn_multiply", _PRODUCT)
 binding.add_symbol("tvconn_multiply", _multiply.address)

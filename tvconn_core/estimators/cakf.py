@@ -98,7 +98,7 @@ def target_starts(start: Start) -> list[tuple[Floats, Floats, float]]:
     extended = np.hstack([unmixing @ start.coefficients, -unmixing])
     inverse = np.zeros((inputs + signals, inputs + signals))
     inverse[:inputs, :inputs] = start.inverse
-    starts = []
+    starts: list[tuple[Floats, Floats, float]] = []
     for target, deviation in enumerate(deviations):
         size, variance = inputs + target, max(float(deviation) ** 2, TINY_VARIANCE)
         starts.append((extended[target, :size], inverse[:size, :size].copy(), variance))

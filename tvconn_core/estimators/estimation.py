@@ -16,53 +16,55 @@ Auto = Literal["auto"]
 class Estimation(Settings):
     """An estimator and its settings. `ESTIMATORS[name].settings` lists those that it reads."""
 
-    estimator: str = Field("cakf", description="The name of an estimator, such as 'cakf'.")
+    estimator: str = Field(default="cakf", description="The name of an estimator, such as 'cakf'.")
     order: Annotated[int, Field(ge=1, le=MAX_ORDER)] | Auto = Field(
-        "auto",
+        default="auto",
         description="How many past samples predict the next: a whole number from 1 to "
         f"{MAX_ORDER}, or 'auto'.",
     )
     criterion: Literal["aic", "bic", "hq"] = Field(
-        "bic", description="What chooses an automatic order: 'bic', 'aic' or 'hq' (Hannan-Quinn)."
+        default="bic",
+        description="What chooses an automatic order: 'bic', 'aic' or 'hq' (Hannan-Quinn).",
     )
     max_order: int = Field(
-        20,
+        default=20,
         ge=1,
         le=MAX_ORDER,
         description=f"The highest order that 'auto' tries: a whole number from 1 to {MAX_ORDER}.",
     )
     forgetting: Annotated[float, Field(gt=0, lt=1)] | Auto = Field(
-        "auto",
+        default="auto",
         description="The weight that the past keeps at each sample: above 0 and below 1, such as "
         "0.999, or 'auto'. Nearer 1 is steadier and slower to follow a change.",
     )
     window: Annotated[float, Field(gt=0)] | Auto = Field(
-        "auto",
+        default="auto",
         description="The window's length: a positive number of seconds, or 'auto'. Longer is "
         "steadier and blurs changes more.",
     )
     step: Annotated[int, Field(ge=1, le=10**12)] | Auto = Field(
-        "auto",
+        default="auto",
         description="Samples between the models that are kept: a whole number from 1, or 'auto' "
         "to keep the result small.",
     )
     smooth: bool = Field(
-        False,
+        default=False,
         description="Whether to run forward and backward in time, which removes the filter's "
         "delay: true or false.",
     )
     ridge: float = Field(
-        0.0,
+        default=0.0,
         ge=0,
         le=1e6,
         description="Shrinks coefficients so that short windows work: a share of each channel's "
         "variance, such as 0.01, or 0 for none.",
     )
     taper: Literal["rectangular", "hamming"] = Field(
-        "rectangular", description="How a window weighs its samples: 'rectangular' or 'hamming'."
+        default="rectangular",
+        description="How a window weighs its samples: 'rectangular' or 'hamming'.",
     )
     solver: Literal["least-squares", "lwr"] = Field(
-        "least-squares",
+        default="least-squares",
         description="How a window is fitted: 'least-squares', or 'lwr' (Yule-Walker by the "
         "Levinson-Wiggins-Robinson recursion, always stable but biased in short windows).",
     )

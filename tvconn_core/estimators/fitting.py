@@ -123,7 +123,7 @@ def solve(problem: Problem, estimation: Estimation, progress: Progress) -> Estim
     estimate: Estimate = ESTIMATORS[estimation.estimator].kernel.estimate(
         problem, estimation, progress
     )
-    if not all(np.isfinite(np.vdot(a, a)) for a in (estimate.lags, estimate.noise_cov)):
+    if not np.isfinite(estimate.lags.sum() + estimate.noise_cov.sum()):
         raise InputError(
             f"The estimator {estimation.estimator!r} diverged on these data. Give it a longer "
             "memory or a lower order, and check for narrow filters and huge artefacts."

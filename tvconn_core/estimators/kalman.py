@@ -59,7 +59,7 @@ class Kalman:
         """Run to tick `stop`. Return errors [row, response], predicting `run` ticks at a time."""
         if run == 1:
             return self._advance(stop, _NO_MARKS, _NO_STATES, False)[1]
-        errors = [np.empty((0, self.responses))]
+        errors: list[Floats] = [np.empty((0, self.responses))]
         states = np.empty(
             (1 + _HELD_VALUES // (self.responses * self.inputs), self.responses, self.inputs)
         )

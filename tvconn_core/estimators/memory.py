@@ -12,6 +12,7 @@ from tvconn_core.progress import Progress, part
 # Scores some memories (in samples), together so that they can share the cores.
 Scorer = Callable[[Sequence[float], Progress], Sequence[float]]
 
+MOST_SCORED_ROWS = 250_000  # Of a filter's errors; more would only take memory.
 RUNG = 10**0.5  # The ratio of neighbouring memories.
 AT_ONCE = 2  # Fixed, so that the choice does not depend on the machine.
 # The search ends once the error is this far above the best, in a memory of so few rows for each

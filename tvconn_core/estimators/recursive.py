@@ -8,7 +8,12 @@ import numpy as np
 
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.estimators.estimation import Estimation
-from tvconn_core.estimators.memory import best_memory, error_level, forgetting_ladder
+from tvconn_core.estimators.memory import (
+    MOST_SCORED_ROWS,
+    best_memory,
+    error_level,
+    forgetting_ladder,
+)
 from tvconn_core.estimators.problem import Estimate, Problem, Rows, into_lags
 from tvconn_core.estimators.responses import Responses, empty_errors
 from tvconn_core.estimators.start import Start, start_of
@@ -152,31 +157,40 @@ def _held_out(
 ) -> list[float]:
     """Score forgetting factors by their errors in predicting rows that they have not yet seen."""
     rows = passes[0].rows
-    shape = (len(factors), len(passes), len(rows.offsets), problem.signals)
-    errors = np.zeros(shape, np.float32)
+    scored = _scored_rows(passes)
+    # The scored rows as each pass numbers them, in the order that it meets them.
+    wanted = scored, len(rows.offsets) - 1 - scored[::-1]
+    errors = np.zeros((len(factors), len(passes), len(scored), problem.signals), np.float32)
     running = {
         (index, side): make(way.rows, way.start, factor)
         for index, factor in enumerate(factors)
         for side, way in enumerate(passes)
     }
 
-    def advance(task: tuple[tuple[int, int], int]) -> None:
-        key, stop = task
-        way = passes[key[1]]
-        if stop > way.start.ticks:
-            found, end = running[key].predict(stop), way.rows.bounds[stop]
-            errors[key][end - len(found) : end] = found
+    def advance(task: tuple[int, int, int]) -> None:
+        index, side, stop = task
+        if stop > passes[side].start.ticks:
+            found, end = running[index, side].predict(stop), passes[side].rows.bounds[stop]
+            among = slice(*np.searchsorted(wanted[side], [end - len(found), end]))
+            errors[index, side, among] = found[wanted[side][among] - end]
 
     stops = _stops(problem, rows, 1, problem.signals)
-    for index, stop in enumerate(stops):
-        thread_map(advance, [(key, stop) for key in running])
-        progress((index + 1) / len(stops))
-    ticks = np.repeat(np.arange(rows.ticks), np.diff(rows.bounds))
-    scored = slice(passes[0].start.rows, -passes[1].start.rows if len(passes) > 1 else None)
+    for done, stop in enumerate(stops, 1):
+        thread_map(advance, [(*key, stop) for key in running])
+        progress(done / len(stops))
+    ticks = np.searchsorted(rows.bounds, scored, side="right") - 1
     return [
-        error_level(_blend(list(sides), _forward_shares(ticks, rows.ticks, factor))[scored])
+        error_level(_blend(list(sides), _forward_shares(ticks, rows.ticks, factor)))
         for sides, factor in zip(errors, factors, strict=True)
     ]
+
+
+def _scored_rows(passes: list[Pass]) -> Ints:
+    """Return the rows that no start has seen; of a long recording, an even sample of them."""
+    first = passes[0].start.rows
+    last = len(passes[0].rows.offsets) - (passes[1].start.rows if len(passes) > 1 else 0)
+    count = min(max(last - first, 0), MOST_SCORED_ROWS)
+    return first + np.arange(count) * (last - first) // max(count, 1)
 
 
 def _stops(problem: Problem, rows: Rows, filters: int, values_a_row: int) -> list[int]:
@@ -204,7 +218,7 @@ def _forward_shares(seen: Ints, ticks: int, forgetting: float) -> Floats:
     return np.asarray(before / (before + after))
 
 
-def _blend(sides: list[Floats], forward_shares: Floats) -> Floats:
+def _blend(sides: Sequence[Floats], forward_shares: Floats) -> Floats:
     """Average a forward pass, in place, with a backward pass if there is one."""
     forward = sides[0]
     if len(sides) > 1:

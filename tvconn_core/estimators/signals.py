@@ -96,7 +96,7 @@ def numerical_rank(singular: Floats) -> int:
 
 
 def _scaled(matrices: Floats, factors: Floats) -> Floats:
-    matrices = np.require(matrices, requirements="CW")
+    matrices = np.require(matrices, requirements=["C", "W"])
     matrices.reshape(-1, factors.size)[...] *= factors.ravel().astype(matrices.dtype)
     return matrices
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.memory import (
     AT_ONCE,
+    MOST_SCORED_ROWS,
     forgetting_ladder,
     noisy_memory,
     window_ladder,
@@ -123,9 +124,9 @@ def _recursive(
         small, large = map(sum, zip(*map(scored, _tried(size, ladder)), strict=True))
         small += len(_tried(size, ladder)) * size.rows * (400 * size.channels + 5000)
         threads = min(size.cores, AT_ONCE * passes)
-        errors = 5 * AT_ONCE * passes * size.rows * size.channels
-        held = errors + 24 * size.rows + (2 + 2 * AT_ONCE) * passes * square
-        found.append(Stage(passes * small, passes * large, threads, held + _buffers(size, threads)))
+        errors = min(size.rows, MOST_SCORED_ROWS) * (5 * AT_ONCE * passes * size.channels + 40)
+        held = errors + (2 + 2 * AT_ONCE) * passes * square + _buffers(size, threads)
+        found.append(Stage(passes * small, passes * large, threads, held))
     threads = min(size.cores, max(passes, filters))
     held = passes * (model_bytes(size) + (2 + 2 * filters) * square) + _buffers(size, threads)
     return [*found, Stage(passes * final[0], passes * final[1], threads, held)]
@@ -171,7 +172,7 @@ def _stok(size: Size, estimation: Estimation) -> list[Stage]:
 
 def _window(size: Size, estimation: Estimation) -> list[Stage]:
     sums, found = 3 if estimation.taper == "hamming" else 1, []
-    held = 8 * (2 + sums) * size.width**2 * size.cores + 8 * (3 * sums - 2) * size.rows
+    held = 8.0 * (2 + sums) * size.width**2 * size.cores + 8 * (3 * sums - 2) * size.rows
     if estimation.window == "auto":
         shortest = size.order + 2 * size.width / size.trials
         lengths = _tried(size, window_ladder(size.samples, shortest))
