@@ -1,6 +1,7 @@
 """A simulated evoked study with three sources and two conditions, and its true network."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from tvconn_core.recording import Recording
@@ -64,6 +65,21 @@ def study(seed: int, trials: int = 100, snr: float = 0.3) -> dict[str, Recording
         )
         for name, response in zip(("standard", "deviant"), responses, strict=True)
     }
+
+
+def as_one_recording(conditions: dict[str, Recording]) -> Recording:
+    """Join the conditions' epochs as a file would hold them, each with its condition's event."""
+    labels = [name for name, epochs in conditions.items() for _ in epochs.data]
+    events = {"onset": 0.0, "duration": 0.0, "label": labels, "trial": range(len(labels))}
+    data = np.concatenate([epochs.data for epochs in conditions.values()])
+    first = next(iter(conditions.values()))
+    return first.replace(data=data, events=pd.DataFrame(events), units=["V"] * data.shape[1])
+
+
+def millimetres() -> dict[str, list[int]]:
+    """The sources' places from the head's centre, as the page and the command take them."""
+    centre = Head.through(cap()).centre
+    return {name: [round(x) for x in 1000 * (place - centre)] for name, place in SOURCES.items()}
 
 
 def _random_maps(head: Head, places: np.ndarray, rng: np.random.Generator) -> np.ndarray:

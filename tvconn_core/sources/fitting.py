@@ -12,7 +12,7 @@ from tvconn_core.errors import InputError, warn
 from tvconn_core.inference.residuals import centred
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording import Recording
-from tvconn_core.recording.lead_field import LeadField, matched, unmixed
+from tvconn_core.recording.lead_field import LeadField, matched, read_lead_field, unmixed
 from tvconn_core.recording.readers import open_source
 from tvconn_core.recording.readers.source import Ica
 from tvconn_core.sources.components import describe_courses, describe_maps, eog_correlations
@@ -27,7 +27,7 @@ def fit_sources(
     recording: Recording,
     *,
     weights: str | PathLike[str] | Ica | None = None,
-    lead_field: LeadField | None = None,
+    lead_field: LeadField | PathLike[str] | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Sources:
@@ -41,7 +41,7 @@ def fit_sources(
         An EEGLAB file whose ICA weights are used in place of a new ICA. Keep its reference.
     lead_field
         [channel, source], used in place of ICA; it needs no positions. A DataFrame's index names
-        the channels, and its columns the sources.
+        the channels, and its columns the sources. A path names a CSV or .npy file of it.
     **settings
         For ICA: `method` ("data" or "residuals"), `components` and `seed`.
 
@@ -55,10 +55,12 @@ def fit_sources(
         raise InputError("Sources need a Recording: read(file), or a simulation's .recording.")
     if weights is not None and lead_field is not None:
         raise InputError("Give stored weights or a lead field, not both.")
+    if isinstance(lead_field, str | PathLike):
+        lead_field = read_lead_field(lead_field)
     report, notes = part(progress, 0, 1), list[str]()
     report(0)
     if lead_field is not None:
-        origin, (used, mixing, names) = "lead field", matched(recording, lead_field)
+        origin, (used, mixing, names) = "lead-field", matched(recording, lead_field)
         unmixing = _reference_free_inverse(mixing)
     else:
         origin = separation.method if weights is None else "stored"
@@ -70,10 +72,10 @@ def fit_sources(
 
     sources = unmixed(used, unmixing, names)
     energy = (centred(sources) ** 2).sum(axis=(0, 2)) * (mixing**2).sum(axis=0)
-    components = describe_courses(sources).assign(
+    components = xr.Dataset({"variance": ("component", energy / max(energy.sum(), 1e-300))})
+    components = components.merge(describe_courses(sources)).assign(
         unmixing=(("component", "channel"), unmixing),
         mixing=(("component", "channel"), mixing.T),
-        variance=("component", energy / max(energy.sum(), 1e-300)),
         electrode=(("channel", "axis"), used.positions),
     )
     try:
@@ -83,7 +85,8 @@ def fit_sources(
         if lead_field is None:
             raise
     else:
-        maps = mixing[np.isin(used.channels, placed.channels)]
+        on_scalp = np.isin(used.channels, placed.channels)
+        maps, components["on_scalp"] = mixing[on_scalp], ("channel", on_scalp)
         eog = eog_correlations(sources, recording)
         components.update(describe_maps(maps, head, components, eog, part(progress, 0.8, 1)))
         if len(maps) < _FEW_ELECTRODES and lead_field is None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from tvconn_core.channels import find_channels
@@ -48,12 +47,7 @@ class Sources:
 
         The sources of a lead field are all kept.
         """
-        if not (isinstance(limit, int | float) and 0 < limit <= 1):
-            raise InputError(f"limit cannot be {limit!r}. Give a share, such as 0.05 for 5%.")
-        if self.components.attrs["origin"] == "lead field":
-            return self.names
-        good = (self.components["residual_variance"] <= limit) & (self.components["artefact"] == "")
-        return [name for name, keep in zip(self.names, good.values, strict=True) if keep]
+        return dipolar(self.components, limit)
 
     def recording(
         self,
@@ -61,11 +55,13 @@ class Sources:
         *,
         limit: float = RESIDUAL_LIMIT,
         order: str | None = None,
+        from_centre: bool = False,
     ) -> Recording:
         """Return sources as an ordinary recording, each placed at its (stronger) dipole.
 
         `keep` names them; by default they are the `dipolar` ones at `limit`. `order` is "latency"
-        (the default for epochs), "residuals", or "listed" (the default otherwise).
+        (the default for epochs), "residuals", or "listed" (the default otherwise). Positions are
+        in the electrodes' frame, or `from_centre` of the head, as the brain graph draws them.
         """
         index = find_channels(self.dipolar(limit) if keep is None else keep, self.names)
         if len(index) < 2:
@@ -74,13 +70,16 @@ class Sources:
                 "residual variance, or pick components by hand."
             )
         chosen = self.components.isel(component=index)
+        positions = None
+        if "position" in chosen:
+            positions = chosen["position"].values[:, 0] - from_centre * chosen["head_centre"].values
         sources = unmixed(
             self.scalp.pick(chosen["channel"].values.tolist()),
             chosen["unmixing"].values,
             chosen["component"].values.tolist(),
-            np.asarray(chosen["position"][:, 0]) if "position" in chosen else None,
+            positions,
         )
-        method = one_of("order", order or ("latency" if "latency" in chosen else "listed"), ORDERS)
+        method = one_of("order", order or default_order(chosen), ORDERS)
         names, notes = (
             (sources.channels, []) if method == "listed" else suggest_order(sources, method)
         )
@@ -88,3 +87,18 @@ class Sources:
         return sources.pick(names).replace(
             warnings=[*sources.warnings, *inherited, *map(warn, notes)]
         )
+
+
+def dipolar(components: xr.Dataset, limit: float = RESIDUAL_LIMIT) -> list[str]:
+    """As `Sources.dipolar`, for stored components."""
+    if not (isinstance(limit, int | float) and 0 < limit <= 1):
+        raise InputError(f"limit cannot be {limit!r}. Give a share, such as 0.05 for 5%.")
+    names = components["component"]
+    if components.attrs["origin"] != "lead-field":
+        names = names[(components["residual_variance"] <= limit) & (components["artefact"] == "")]
+    return list(names.values.tolist())
+
+
+def default_order(components: xr.Dataset) -> str:
+    """Return "latency" where the components have evoked responses, and "listed" otherwise."""
+    return "latency" if "latency" in components else "listed"

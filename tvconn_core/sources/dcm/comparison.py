@@ -51,7 +51,8 @@ def fit_dcm(
 
     Returns
     -------
-    `observed` (condition, channel, time), and for each `network`: `probability`, `free_energy`,
+    `observed` (condition, channel, time) with each condition's number of `trials`, and for each
+    `network`: `probability`, `free_energy`,
     `converged`, `variance_explained` (over all channels), `predicted`, each source's `activity`
     and `input`, `strength` (kind, bound, source, target) in 1/s, `effect` (bound, contrast,
     source, target) as a factor on the reference, and `effect_probability`, that of its sign.
@@ -94,8 +95,9 @@ def fit_dcm(
     )
     result["position"] = (("source", "axis"), np.array(places))
     result["observed"] = (("condition", "channel", "time"), evoked.responses)
+    result["trials"] = ("condition", np.rint(evoked.weights**2).astype(int))
     result["probability"] = ("network", softmax(result["free_energy"].values))
-    return result.assign_attrs(warnings="\n".join(_cautions(result)))
+    return result.assign_attrs(unit=first.units[0], warnings="\n".join(_cautions(result)))
 
 
 def best_inversion(model: Observation, hypotheses: Hypotheses, progress: Progress) -> Posterior:
@@ -108,7 +110,9 @@ def best_inversion(model: Observation, hypotheses: Hypotheses, progress: Progres
     for index, draw in enumerate(draws):
         scouts.append(invert(model, model.data, model.start(draw), iterations=_SCOUTING_STEPS))
         progress((index + 1) / (len(draws) + 1))
-    best = max(scouts, key=lambda scout: scout.free_energy)
+    if not (usable := [scout for scout in scouts if np.isfinite(scout.free_energy)]):
+        raise np.linalg.LinAlgError("no start has a finite free energy")
+    best = max(usable, key=lambda scout: scout.free_energy)
     return best if best.converged else invert(model, model.data, best.mean)
 
 

@@ -66,7 +66,7 @@ class Evoked:
 
 def _trials(name: str, epochs: Recording, span: tuple[float, float]) -> tuple[Floats, Floats]:
     """Return the span's times and whole trials, in bins of about 4 ms where sampled faster."""
-    slack = 1.5 / epochs.sfreq
+    slack = 1.6 / epochs.sfreq  # epochs end a sample early, and their edges are rounded
     inside = np.flatnonzero((epochs.times >= span[0]) & (epochs.times <= span[1]))
     whole = ~epochs.gaps[:, inside].any(axis=1)
     if whole.sum() < FEWEST_TRIALS:

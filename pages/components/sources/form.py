@@ -1,0 +1,139 @@
+"""Choosing how a recording is prepared and split into components."""
+
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.recording.preparation import plan
+from tvconn_core.sources.recipe import METHODS, SourceRecipe
+from tvconn_core.workspace.markup import Markup
+from tvconn_core.workspace.stored import StoredRecording
+
+from .. import ui
+from ..fields import Fields, given, options, side_by_side
+from ..job_watch import JobWatch
+from ..lead_field import LeadFieldUpload
+from ..preparation_form import PreparationForm
+from ..session import desk
+from .frame import earlier
+
+_ADVICE = {
+    "data": "The usual independent component analysis. It assumes independent sources.",
+    "residuals": "Better for sources that drive each other (MVARICA).",
+    "stored": "As EEGLAB saved them, with the file's own channels and reference.",
+    "lead-field": "Your own scalp map of each source, in place of ICA. It needs no positions.",
+}
+
+
+class Id(StrEnum):
+    RECORDING = "sources-recording"
+    ICA = "sources-ica"
+    OWN = "sources-own"
+    SUMMARY = "sources-summary"
+    RUN = "sources-run"
+
+
+_PREPARATION, _FIELDS = PreparationForm("sources"), Fields("sources-method")
+_LEAD_FIELD, _WATCH = LeadFieldUpload("sources"), JobWatch("sources", follow=True)
+_STORES = (_PREPARATION.values, _FIELDS.values, _LEAD_FIELD.table)
+
+
+def sources_form(recording: StoredRecording, recipe: SourceRecipe | None) -> Component:
+    """The form, from an earlier recipe or else a first guess."""
+    recipe = recipe or _suggested(recording)
+    run = ui.card(
+        "What will run",
+        html.Div(dmc.Skeleton(h=44), id=Id.SUMMARY, **ui.aria(live="polite")),
+        dmc.Button("Find the sources", id=Id.RUN, size="md", disabled=True),
+        _WATCH.layout(),
+        dcc.Store(Id.RECORDING, data=recording.id),
+    )
+    forms = [_method(recording, recipe), _PREPARATION.layout(recording, recipe.prepare)]
+    side = dmc.Stack([run, earlier("/sources", recording.id)], className="in-view")
+    return html.Div([dmc.Stack(forms), side], className="two-to-one from-top")
+
+
+def _suggested(recording: StoredRecording) -> SourceRecipe:
+    recipe = SourceRecipe.suggested(recording.source())
+    if recipe.method == "stored":
+        return recipe
+    return recipe.changed(prepare=recipe.prepare.changed(drop=Markup.of(recording).drop))
+
+
+def _method(recording: StoredRecording, recipe: SourceRecipe) -> Component:
+    offered = {k: v for k, v in METHODS.items() if k != "stored" or recording.source().ica}
+    radios = [dmc.Radio(**each, description=_ADVICE[each["value"]]) for each in options(offered)]
+    ica = side_by_side(
+        _FIELDS.number(
+            "components",
+            "Number of components",
+            recipe.components,
+            "Left empty: as many as the rank and the length support, up to 40.",
+            placeholder="auto",
+        ),
+        _FIELDS.number("seed", "Seed", recipe.seed, "The same seed gives the same components."),
+    )
+    return ui.card(
+        "Method",
+        dmc.RadioGroup(
+            dmc.SimpleGrid(radios, cols={"base": 1, "sm": 2}, mt=6),
+            id=_FIELDS.id("method"),
+            value=recipe.method,
+            label="How to find the sources",
+        ),
+        html.Div(ica, id=Id.ICA),
+        html.Div(_LEAD_FIELD.layout(recipe.lead_field), id=Id.OWN),
+        _FIELDS.store(),
+    )
+
+
+def _recipe(recording: StoredRecording, prepare: Any, values: Any, table: Any) -> SourceRecipe:
+    settings = given(values)
+    if (method := settings.get("method")) not in ("data", "residuals"):
+        settings = {"method": method, "lead_field": table if table and method != "stored" else None}
+    preparation = _PREPARATION.read(recording, prepare)
+    return SourceRecipe.parse(settings | {"prepare": preparation})
+
+
+clientside_callback(
+    "(method) => [!['data', 'residuals'].includes(method), method !== 'lead-field']",
+    Output(Id.ICA, "hidden"),
+    Output(Id.OWN, "hidden"),
+    Input(_FIELDS.id("method"), "value"),
+)
+
+
+@callback(
+    Output(Id.SUMMARY, "children"),
+    Output(Id.RUN, "disabled"),
+    State(Id.RECORDING, "data"),
+    *(Input(store, "data") for store in _STORES),
+)
+def _check(recording_id: str, *values: Any) -> tuple[Any, bool]:
+    recording = desk().recording(recording_id)
+    try:
+        recipe, source = _recipe(recording, *values), recording.source()
+        recipe.check(source)
+    except InputError as error:
+        return ui.error(str(error), "This cannot run yet"), True
+    planned = plan(source, recipe.preparation(source))
+    trials = f"{planned.n_trials} epochs of " * (planned.n_trials > 1)
+    data = f"{len(planned.channels)} channels, {trials}{planned.n_samples / planned.sfreq:.4g} s"
+    steps = "; ".join(recipe.prepare.steps()) or "no preparation"
+    return dmc.Text(f"{METHODS[recipe.method]}, on {data} ({steps}).", size="sm"), False
+
+
+@callback(
+    Output(_WATCH.job, "data"),
+    State(Id.RECORDING, "data"),
+    Input(Id.RUN, "n_clicks"),
+    *(State(store, "data") for store in _STORES),
+    prevent_initial_call=True,
+)
+def _run(recording_id: str, _: int, *values: Any) -> str:
+    recording = desk().recording(recording_id)
+    return desk().submit("sources", [recording.id], _recipe(recording, *values)).id

@@ -1,0 +1,75 @@
+"""What the Sources and DCM pages share: the way between them, and the choice of a recording."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.workspace.stored import Item
+
+from .. import ui
+from ..session import desk
+
+_PAGES = {
+    "/sources": ("Sources", "Components and dipoles", "sources"),
+    "/dcm": ("Dynamic causal modelling", "Test networks (DCM)", "dcm"),
+}
+_LEADS = {
+    "/sources": "Links between scalp electrodes are mostly volume conduction. Find the sources "
+    "beneath them, and analyse those.",
+    "/dcm": "Draw rival networks, and see which best explains the responses to a stimulus.",
+}
+
+
+def framed(path: str, recording: str | None, *children: Any, name: str = "") -> Component:
+    """A page with the links to both analyses of a recording, which has this `name`."""
+    tabs = [
+        ui.link_button(label, ui.href(other, recording=recording), quiet=other != path)
+        for other, (_, label, _) in _PAGES.items()
+    ]
+    title = _PAGES[path][0] + (f": {name}" if name else "")
+    return ui.page(title, dmc.Group(tabs, gap="xs"), *children, lead=_LEADS[path])
+
+
+def choose_recording(path: str) -> Component:
+    """The page before a recording is chosen."""
+    scalp = [each for each in desk().recordings() if not each.simulated and not each.record.inputs]
+    if not scalp:
+        to_data = ui.link_button("Go to Data", ui.href("/"))
+        need = "Add scalp EEG of 12 or more electrodes; 32 or more is better."
+        return framed(path, None, ui.empty("No recording yet", need, to_data))
+    choice = ui.card(
+        "Choose a recording", _links([(r, ui.href(path, recording=r.id)) for r in scalp])
+    )
+    return framed(path, None, dmc.SimpleGrid([choice, earlier(path)], cols={"base": 1, "md": 2}))
+
+
+def earlier(path: str, recording: str | None = None) -> Component | None:
+    """The page's stored results, of one recording or of all."""
+    results = desk().results(_PAGES[path][2], recording)
+    links = _links([(result, ui.href(result.url)) for result in results])
+    return ui.card("Earlier results", links) if results else None
+
+
+def params_like(result: str, kind: str) -> Any:
+    """Return the settings of the earlier result that an address names, if it names one."""
+    if not result:
+        return None
+    if (found := desk().result(result)).kind != kind:
+        raise InputError(f"“{found.name}” is another kind of result. Rerun it from the Jobs page.")
+    return found.params
+
+
+def _links(items: list[tuple[Item, str]]) -> Component:
+    rows = [
+        html.Li(
+            [
+                dcc.Link(item.name, address, className="text-link"),
+                ui.hint(f" {getattr(item.record, 'summary', '')}", span=True),
+            ]
+        )
+        for item, address in items
+    ]
+    return html.Ul(rows, className="plain-list long-list")

@@ -1,0 +1,27 @@
+"""The DCM page: draw rival networks, and see which best explains the evoked responses."""
+
+import dash
+from dash.development.base_component import Component
+
+from .components.dcm.form import dcm_form
+from .components.dcm.view import dcm_view
+from .components.session import desk
+from .components.sources.frame import choose_recording, framed, params_like
+
+dash.register_page(__name__, path="/dcm", name="DCM", title="Dynamic causal modelling · tvconn")
+
+
+def layout(
+    id: str = "", recording: str = "", like: str = "", dipoles: str = "", keep: str = "", **_: str
+) -> Component:
+    """Show the result of this id, or the form for a recording.
+
+    The form starts `like` an earlier result, or from the `keep` of a Sources result's `dipoles`.
+    """
+    if id:
+        return dcm_view(desk().result(id))
+    if not recording:
+        return choose_recording("/dcm")
+    stored = desk().recording(recording)
+    form = dcm_form(stored, params_like(like, "dcm"), dipoles, keep)
+    return framed("/dcm", stored.id, form, name=stored.name)

@@ -1,0 +1,59 @@
+"""`tvconn dcm`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tvconn_core.cli.commands._testing import check_target, deliver
+from tvconn_core.cli.console import progress_bar
+from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.recording.readers import open_source
+from tvconn_core.sources.dcm import findings
+from tvconn_core.sources.dcm.recipe import DcmRecipe
+
+_LARGEST_FILE = 1_000_000
+
+
+@recipe_options(fit=False, without=("montage", "envelope", "standardise", "subtract_evoked"))
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    networks: Annotated[
+        Path,
+        Option(
+            help="A JSON file of 'sources' (mm from the head's centre) and candidate 'networks', "
+            "or the recipe exported from a DCM's page."
+        ),
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")],
+    flags: RecipeFlags,
+) -> None:
+    """Weigh networks as explanations of evoked responses. Each of --events is a condition."""
+    check_target(output, file)
+    stated = _stated(networks)
+    shared = flags.open(file)[1] if flags.eeg_defaults else flags.recipe()
+    for part in ("read", "prepare"):
+        base = getattr(shared, part)
+        base = base.parse(stated[part]) if part in stated and not flags.file else base
+        stated[part] = base.changed(**flags.given[part])
+    recipe = DcmRecipe.parse(stated)
+    with progress_bar("Fitting the networks") as progress:
+        result = recipe.run(open_source(file, recipe.read, trusted=True), progress)
+    notes = result.attrs["warnings"].splitlines()
+    result.attrs |= {"recipe": recipe.model_dump_json(), "warnings": notes}
+    ranking = findings.network_table(result).to_string(index=False)
+    connections = findings.connection_table(result.sel(network=findings.ranked(result)[0]))
+    deliver(result, output, f"{findings.headline(result)}\n{ranking}\n", connections)
+
+
+def _stated(path: Path) -> dict[str, Any]:
+    message = f"{path.name} is not a JSON file of sources and networks. See docs/dcm.md for one."
+    with path.open("rb") as stream, as_input_error(message, ValueError, RecursionError):
+        stated = json.loads(stream.read(_LARGEST_FILE))
+    if isinstance(stated, dict) and stated.get("job") == "dcm":
+        stated = stated.get("settings")
+    if not isinstance(stated, dict):
+        raise InputError(message)
+    return stated

@@ -1,0 +1,156 @@
+"""A DCM's network seen from above: as a hypothesis, or with its estimates."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import xarray as xr
+
+from tvconn_core.arrays import Floats
+from tvconn_core.figures import theme
+from tvconn_core.figures.components import head_outline, hidden_axis, lines
+from tvconn_core.recording.positions import HEAD_RADIUS
+from tvconn_core.sources.dcm import findings
+from tvconn_core.sources.dcm.hypotheses import KINDS, Edge, Network
+from tvconn_core.text import plotly_text
+
+# Each kind's colour and dashes, and how far its arrows bow to their right.
+_LOOKS = {
+    "forward": (theme.SERIES[0], "solid", 0.14),
+    "backward": (theme.SERIES[1], "dash", 0.22),
+    "lateral": (theme.SERIES[2], "dot", 0.34),
+}
+CHANGE = theme.SERIES[3]
+_NODE_RADIUS = 0.1
+_ROOM = 0.62  # between nodes, in head radii
+_STIMULUS_LENGTH = 0.3
+
+Places = Mapping[str, Sequence[float] | None]
+
+
+def kind_colour(kind: str) -> str:
+    """Return the colour of a kind of connection."""
+    return _LOOKS[kind][0]
+
+
+def network_figure(
+    places: Places, network: Network, notes: Mapping[tuple[str, Edge], str] | None = None
+) -> go.Figure:
+    """Draw a network. Places are millimetres from the head's centre, or None while unknown.
+
+    `notes` are written by the connections, under their kind or "modulated". Each node's
+    `customdata` is its index.
+    """
+    points = dict(zip(places, _spread(places), strict=True))
+    notes, middles = notes or {}, {}
+    traces = [lines(head_outline(), theme.RULE, 2)]
+    for kind in KINDS:
+        edges, (colour, dash, bow) = network.edges(kind), _LOOKS[kind]
+        arcs = [_arc(points[origin], points[target], bow) for origin, target in edges]
+        traces += _arrows(arcs, kind.capitalize(), colour, dash)
+        middles |= {(kind, e): arc[len(arc) // 2] for e, arc in zip(edges, arcs, strict=True)}
+    stimuli = [_stimulus(points[name]) for name in network.inputs]
+    traces += _arrows(stimuli, "Stimulus", theme.MUTED, "solid")
+    marks = {edge: middle for (_, edge), middle in middles.items()}
+    marks |= {(name, name): point + np.array([0.11, -0.09]) for name, point in points.items()}
+    changed = [edge for edge in network.edges("modulated") if edge in marks]
+    words = [notes.get(("modulated", edge), "") for edge in changed]
+    diamonds = {"marker": {"symbol": "diamond", "size": 11, "color": CHANGE}}
+    diamonds_key = {"name": "Changes with the condition", "showlegend": bool(changed)}
+    traces.append(
+        _points([marks[edge] for edge in changed], [f"<b>{w}</b>" for w in words], "bottom")
+        | diamonds
+        | diamonds_key
+    )
+    noted = [key for key in middles if key in notes]
+    labels = _points([middles[key] for key in noted], [notes[key] for key in noted], "top")
+    traces += [labels | {"mode": "text"}, _nodes(points)]
+    return theme.figure(
+        *({"showlegend": False} | trace for trace in traces),
+        xaxis=hidden_axis(-1.35, 1.35),
+        yaxis=hidden_axis(-1.3, 1.25) | {"scaleanchor": "x"},
+        legend={"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
+        margin={"l": 4, "r": 4, "t": 4, "b": 46},
+        showlegend=True,
+        dragmode=False,
+    )
+
+
+def posterior_figure(fit: xr.Dataset) -> go.Figure:
+    """Draw one fitted network, with each strength and change and its 90% interval."""
+    names = fit["source"].values.tolist()
+    fields: dict[str, list[Any]] = {"inputs": fit["source"].values[fit["input"].values].tolist()}
+    notes: dict[tuple[str, Edge], str] = {}
+    for field, edge, note in _estimates(fit):
+        fields.setdefault(field, []).append(edge)
+        notes[field, edge] = "<br>".join(filter(None, (notes.get((field, edge)), note)))
+    places = dict(zip(names, fit["place"].values.tolist(), strict=True))
+    return network_figure(places, Network.parse(fields), notes)
+
+
+def _estimates(fit: xr.Dataset) -> Iterator[tuple[str, Edge, str]]:
+    for row in findings.strengths(fit).to_dict("records"):
+        note = "{estimate:.0f} ({low:.0f}–{high:.0f})".format_map(row)
+        yield row["kind"], (row["source"], row["target"]), note
+    for row in findings.effects(fit).to_dict("records"):
+        named = f"{plotly_text(row['contrast'])} " * (fit.sizes["contrast"] > 1)
+        note = "×{estimate:.2f} ({low:.2f}–{high:.2f})".format_map(row)
+        yield "modulated", (row["source"], row["target"]), named + note
+
+
+def _spread(places: Places) -> Floats:
+    """Return [source, 2], with neighbours pushed apart until arrows fit between them."""
+    angles = 2 * np.pi * np.arange(len(places)) / max(len(places), 1)
+    ring = 0.6 * np.column_stack([np.sin(angles), -np.cos(angles)])
+    points = ring.copy()
+    for index, place in enumerate(places.values()):
+        if place is not None:
+            points[index] = np.divide(place[:2], 1000 * HEAD_RADIUS) + 0.01 * ring[index]
+    room = min(_ROOM, 1.7 / np.sqrt(max(len(places), 1)))
+    for _ in range(40):
+        offsets = points[:, None] - points
+        distances = np.linalg.norm(offsets, axis=-1, keepdims=True) + 1e-9
+        points += 0.3 * (offsets / distances * (room - distances).clip(0)).sum(axis=1)
+        points *= 0.88 / np.linalg.norm(points, axis=1, keepdims=True).clip(0.88)
+    return points
+
+
+def _arc(start: Floats, end: Floats, bow: float) -> Floats:
+    """Return a quadratic curve from the rim of one node to that of another."""
+    along = end - start
+    control = (start + end) / 2 + bow * np.array([along[1], -along[0]])
+    trim = min(_NODE_RADIUS / (np.linalg.norm(along) + 1e-9), 0.3)
+    t = np.linspace(trim, 1 - 1.2 * trim, 21)[:, None]
+    return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+
+
+def _stimulus(point: Floats) -> Floats:
+    """Return an arrow that comes in from below, where the node's name is not."""
+    outward = np.array([np.sign(point[0]) * 0.6, -1.0])
+    reach = 1.2 * _NODE_RADIUS + np.array([[_STIMULUS_LENGTH], [0]])
+    return point + reach * outward / np.linalg.norm(outward)
+
+
+def _arrows(paths: Sequence[Floats], name: str, colour: str, dash: str) -> list[dict[str, Any]]:
+    if not paths:
+        return []
+    shafts = lines(paths, colour, 2.2) | {"name": name, "showlegend": True}
+    shafts["line"]["dash"] = dash
+    tips = np.array([path[-1] for path in paths])
+    headings = np.degrees(np.arctan2(*np.array([path[-1] - path[-2] for path in paths]).T))
+    heads = {"symbol": "triangle-up", "size": 13, "angle": headings.tolist(), "color": colour}
+    return [shafts, _points(list(tips), [], "top") | {"marker": heads}]
+
+
+def _points(points: Sequence[Floats], texts: Sequence[str], side: str) -> dict[str, Any]:
+    x, y = np.reshape(points, (-1, 2)).T
+    words = {"text": list(texts), "textposition": f"{side} center", "cliponaxis": False}
+    return {"type": "scatter", "mode": "markers+text", "x": x, "y": y, "hoverinfo": "skip"} | words
+
+
+def _nodes(points: Mapping[str, Floats]) -> dict[str, Any]:
+    names = [f"<b>{plotly_text(name)}</b>" for name in points]
+    marker = {"size": 20, "color": "#f1f3f5", "line": {"color": theme.MUTED, "width": 2}}
+    clickable = {"name": "sources", "hoverinfo": "text", "customdata": list(range(len(names)))}
+    return _points(list(points.values()), names, "top") | {"marker": marker} | clickable

@@ -1,0 +1,41 @@
+"""What a preparation must leave of the scalp for sources to be found in it."""
+
+import numpy as np
+
+from tvconn_core.errors import InputError
+from tvconn_core.recording import Recording
+from tvconn_core.recording.preparation import Preparation, plan
+from tvconn_core.recording.readers import Source
+
+# The share of a job's progress bar that its preparation takes.
+PREPARATION_SHARE = 0.05
+
+_DISTORTING = {
+    "montage": "a bipolar montage",
+    "envelope": "an envelope",
+    "standardise": "z-scoring the channels",
+}
+
+
+def check_keeps_maps(preparation: Preparation) -> None:
+    """Refuse the steps after which the channels no longer show a dipole's map."""
+    for step, words in _DISTORTING.items():
+        if getattr(preparation, step):
+            raise InputError(
+                f"Sources are located by their scalp maps, which {words} would distort. Leave "
+                "that step out."
+            )
+
+
+def montage_of(source: Source, preparation: Preparation) -> Recording:
+    """Return the prepared channels' names, kinds and positions, without reading any samples."""
+    planned = plan(source, preparation)
+    rows = [each.plus for each in planned.derivations]
+    return Recording(
+        np.zeros((len(rows), 1)),
+        planned.sfreq,
+        planned.channels,
+        positions=source.positions[rows],
+        kinds=[source.kinds[row] for row in rows],
+        bads=set(source.bads) & set(planned.channels),
+    )
