@@ -1,5 +1,7 @@
 """Tables of findings."""
 
+from typing import Any
+
 import pandas as pd
 from dash.development.base_component import Component
 
@@ -13,6 +15,9 @@ def frame_table(frame: pd.DataFrame) -> Component:
     """A sortable table of a frame's first rows, which scrolls if they are many."""
     rows = frame.head(_MOST_ROWS).astype(object).where(frame.notna(), None)
     headers = {"wrapHeaderText": True, "autoHeaderHeight": True}
-    columns = [{"field": name, "headerName": name} | headers for name in frame.columns]
+    columns: list[dict[str, Any]] = [
+        {"field": name, "headerName": name} | headers for name in frame.columns
+    ]
+    columns[0] |= {"flex": 1.5, "minWidth": 130}
     height = 440 if len(frame) > _ROWS_IN_VIEW else None
     return ui.table(rows.to_dict("records"), columns, height=height)

@@ -69,7 +69,8 @@ def contrast_figure(result: xr.Dataset, band: str) -> go.Figure:
 
 def contrast_height(result: xr.Dataset) -> int:
     """Return the pixels that `contrast_figure` needs."""
-    return 30 + 300 * -(-result.sizes["interval"] // HEADS_A_ROW)
+    heads = result.sizes["interval"]
+    return 30 + min(440, 1200 // min(heads, HEADS_A_ROW)) * -(-heads // HEADS_A_ROW)
 
 
 def band_title(result: xr.Dataset, band: str) -> str:

@@ -14,12 +14,16 @@ def significance_headline(result: xr.Dataset) -> str:
     share = float(result["significant"].values.mean()) * count / (count - 1)
     found = f"{share:.1%} of all cells (link × time × frequency) are significant."
     correction = result.attrs["correction"]
+    if "survives_reversal" in result and share:
+        by_freq = result["significant"].mean("time")
+        passing = float((by_freq * result["survives_reversal"]).sum() / by_freq.sum())
+        found += f" {passing:.0%} of those pass the time-reversal check."
     if correction == "pointwise":
-        return f"{found} Chance alone would flag about {100 * level:g}%."
+        return f"{found} Chance alone would flag about {100 * level:g}% of all cells."
     if share == 0:
         return "No link is significant after correction."
     if correction == "fdr":
-        return f"{found} At most about {100 * level:g}% of those are expected to be false."
+        return f"{found} At most about {100 * level:g}% of the finds are expected to be chance."
     return f"{found} Each patch holds a real link somewhere, though its edges are not exact."
 
 
@@ -52,14 +56,14 @@ def strongest_link(summary: xr.Dataset) -> tuple[str, str]:
     return source, target
 
 
-def link_table(summary: xr.Dataset, measure: str) -> pd.DataFrame:
+def link_table(summary: xr.Dataset) -> pd.DataFrame:
     """List a `link_summary`'s links that are significant anywhere, the most often first."""
     rows = summary.to_dataframe(["source", "target"]).reset_index()
     rows = rows[rows["share"] > 0].sort_values(["share", "value"], ascending=False)
     columns = {
         "Link": _arrows(rows),
         "Significant (%)": (100 * rows["share"]).round(1),
-        f"Mean {MEASURES[measure].label}": rows["value"].astype(float).round(3),
+        "Mean": rows["value"].astype(float).round(3),
     }
     if "unmixed" in rows:
         columns["Passes time reversal (%)"] = (100 * rows["unmixed"]).round(0)

@@ -8,6 +8,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.figures.graph import MOST_ARROWS
 from tvconn_core.figures.statistics import band_title, contrast_figure, contrast_height
 from tvconn_core.inference.summaries import contrast_headline, contrast_table
+from tvconn_core.measures import MEASURES
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
@@ -54,7 +55,7 @@ def contrast_view(stored: StoredResult) -> Component:
         ui.card("Other bands", *map(ui.hint, quiet)) if quiet else None,
         ui.card("All differences", frame_table(table)) if len(table) else None,
         ui.advanced(check_cards(result), label="The model check of the first condition"),
-        lead=f"First minus second: {recipe.title}",
+        lead=f"{MEASURES[recipe.contrast.measure].label} in the first condition minus the second",
         actions=actions,
     )
 

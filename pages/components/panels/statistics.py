@@ -109,7 +109,7 @@ def _findings(shown: Shown) -> Any:
         sets_view(mask=test.id, tab="links"),
         "Hides what is not significant",
     )
-    table = summaries.link_table(summary, result.attrs["measure"])
+    table = summaries.link_table(summary)
     matrix = ui.graph(
         "The share of each link that is significant", share_figure(summary), height=460
     )

@@ -45,5 +45,5 @@ def command(
     with progress_bar("Testing") as progress:
         result = run_test(rec, recipe.fit, settings, progress)
     headline = f"Test: {settings.describe()}.\n{summaries.significance_headline(result)}"
-    table = summaries.link_table(summaries.link_summary(result), settings.measure)
+    table = summaries.link_table(summaries.link_summary(result))
     deliver(result.assign_attrs(recipe=recipe.model_dump_json()), output, headline, table)

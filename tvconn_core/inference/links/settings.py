@@ -35,27 +35,27 @@ NULLS: Mapping[str, Null] = MappingProxyType(
             "Wild bootstrap",
             "Feeds the estimator its own residuals with random signs. Quick, and keeps the "
             "channels' correlation.",
-            (0, 0),
+            (0.6, 0.8),
         ),
         "asymptotic": Null(
             "Asymptotic test",
             "A formula in place of surrogates, for the sliding window only. Instant.",
-            (0, 0),
+            (0.6, 1.4),
         ),
         "phase": Null(
             "Phase-randomised surrogates",
             "Keeps each channel's spectrum and breaks all ties between channels. One fit each.",
-            (0, 0),
+            (1.0, 7.6),
         ),
         "trials": Null(
             "Trial-shuffled surrogates",
             "Pairs each channel with other trials of the rest. Needs epochs; one fit each.",
-            (0, 0),
+            (0.9, 9.3),
         ),
         "permutation": Null(
             "Permuted samples",
             "Shuffles each channel's samples, as the CAKF paper did. For comparison only.",
-            (0, 0),
+            (0.5, 9.6),
         ),
     }
 )

@@ -20,7 +20,7 @@ def _blocks(subject: Subject) -> Iterator[Block]:
     yield Picture(
         share_figure(summary), "The share of each link's cells that are significant.", 460
     )
-    if len(table := summaries.link_table(summary, settings.measure)):
+    if len(table := summaries.link_table(summary)):
         yield Table(table.head(_MOST_ROWS), "The links that are significant most often.")
     if "lower" in result:
         figure = interval_figure(result, *summaries.strongest_link(summary))
