@@ -189,10 +189,10 @@ def _diagonal(spectra: xr.DataArray | None, columns: _Axis, rows: _Axis) -> go.S
     if spectra is not None:
         mean = spectra.mean([dim for dim in spectra.dims if dim not in ("freq", "channel")])
         mean = to_pixels(mean / mean.max("freq"), freq=min(rows.size, mean.sizes["freq"]))
-        decibels = 10 * np.log10(mean.clip(min=1e-8))
+        decibels = 10 * np.log10(mean.transpose("channel", "freq").to_numpy().clip(min=1e-8))
         depth = max(-float(decibels.min()), 10.0)
         heights = rows.place(np.r_[rows.span[0], mean["freq"], rows.span[1]])
-        reach = 0.92 + 0.88 * decibels.transpose("channel", "freq").to_numpy() / depth
+        reach = 0.92 + 0.88 * decibels / depth
         outlines = dict(zip(mean["channel"].to_numpy(), reach, strict=True))
         for name, (row, column) in _diagonal_cells(columns, rows).items():
             outline = np.pad(np.pad(outlines[name], 1, "edge"), 1)

@@ -94,7 +94,7 @@ def _places(channels: Sequence[str], positions: ArrayLike | None) -> Floats:
 
 
 def _known(places: Floats) -> Bools:
-    return np.isfinite(places).all(axis=1)
+    return np.isfinite(places.sum(axis=1))
 
 
 def _in_head(places: Floats) -> Floats:

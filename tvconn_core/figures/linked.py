@@ -55,7 +55,8 @@ def link(
     names = dict(zip(seen.frames.channels, short_names(seen.frames.channels), strict=True))
     if source == target:
         power = seen.frames.thinned(_POWER_FRAMES).spectrum(seen.freqs).sel(channel=source)
-        decibels = (10 * np.log10((power / power.quantile(0.99)).clip(min=1e-8))).clip(max=0)
+        share = (power / power.quantile(0.99)).clip(1e-8, 1)
+        decibels = share.copy(data=10 * np.log10(share.to_numpy()))
         figure = link_figure(decibels, f"{names[source]}: spectrum", "dB", marks=marks)
         figure.update_traces(
             {"colorscale": "Cividis", "zmin": float(decibels.quantile(0.01)), "zmax": 0}, 0

@@ -32,33 +32,45 @@ _HERTZ = "Give a low and a high edge in Hz, as in 8,13."
 class View(Settings):
     """All that can change without a new fit. What is None or empty follows the result."""
 
-    preset: str | None = Field(None, description="The kind of study: seizure or evoked.")
-    tab: str | None = Field(None, description="The open tab.")
-    measure: str | None = Field(None, description="The measure of connectivity.")
-    band: Span | None = Field(None, description=_HERTZ)
-    order: Names = Field((), description="All channels, earliest cause first.")
-    left_out: Names = Field((), description="The channels to leave out when the rank is short.")
-    mask: str | None = Field(None, description="The test whose significant links alone show.")
+    preset: str | None = Field(default=None, description="The kind of study: seizure or evoked.")
+    tab: str | None = Field(default=None, description="The open tab.")
+    measure: str | None = Field(default=None, description="The measure of connectivity.")
+    band: Span | None = Field(default=None, description=_HERTZ)
+    order: Names = Field(default=(), description="All channels, earliest cause first.")
+    left_out: Names = Field(
+        default=(), description="The channels to leave out when the rank is short."
+    )
+    mask: str | None = Field(
+        default=None, description="The test whose significant links alone show."
+    )
 
-    channels: Names = Field((), description="The channels to show.")
-    sources: Names = Field((), description="The columns of the grid to zoom in on.")
-    targets: Names = Field((), description="The rows of the grid to zoom in on.")
-    span: Span | None = Field(None, description=_SECONDS)
-    freqs: Span | None = Field(None, description=_HERTZ)
-    link: Names = Field((), description="The source and the target of the enlarged link.")
-    interval: Span | None = Field(None, description=_SECONDS)
+    channels: Names = Field(default=(), description="The channels to show.")
+    sources: Names = Field(default=(), description="The columns of the grid to zoom in on.")
+    targets: Names = Field(default=(), description="The rows of the grid to zoom in on.")
+    span: Span | None = Field(default=None, description=_SECONDS)
+    freqs: Span | None = Field(default=None, description=_HERTZ)
+    link: Names = Field(default=(), description="The source and the target of the enlarged link.")
+    interval: Span | None = Field(default=None, description=_SECONDS)
 
-    time: float | None = Field(None, description="The graph's moment, in seconds.")
-    threshold: float | None = Field(None, ge=0, description="The weakest link to draw, 0 or more.")
-    layout: str | None = Field(None, description="Where the graph's channels stand.")
-    zero_lag: bool | None = Field(None, description="Whether to draw zero-lag links.")
-    metric: str | None = Field(None, description="The flow or graph measure drawn over time.")
+    time: float | None = Field(default=None, description="The graph's moment, in seconds.")
+    threshold: float | None = Field(
+        default=None, ge=0, description="The weakest link to draw, 0 or more."
+    )
+    layout: str | None = Field(default=None, description="Where the graph's channels stand.")
+    zero_lag: bool | None = Field(default=None, description="Whether to draw zero-lag links.")
+    metric: str | None = Field(
+        default=None, description="The flow or graph measure drawn over time."
+    )
 
-    baseline: Span | None = Field(None, description=_SECONDS)
-    seizure: Span | None = Field(None, description=_SECONDS)
-    relative: bool | None = Field(None, description="Whether flow is shown less its baseline.")
-    marked: Names = Field((), description="The contacts to highlight.")
-    beside: str | None = Field(None, description="Another result, to show next to this one.")
+    baseline: Span | None = Field(default=None, description=_SECONDS)
+    seizure: Span | None = Field(default=None, description=_SECONDS)
+    relative: bool | None = Field(
+        default=None, description="Whether flow is shown less its baseline."
+    )
+    marked: Names = Field(default=(), description="The contacts to highlight.")
+    beside: str | None = Field(
+        default=None, description="Another result, to show next to this one."
+    )
 
     @classmethod
     def from_query(cls, query: Mapping[str, str]) -> Self:

@@ -106,7 +106,7 @@ def _ranking(shown: Shown) -> list[Any]:
         table["beside"] = table["channel"].map(there)
     decimals = {"valueFormatter": NUMBER}
     mark = {"function": "params.value + (params.data.marked ? ' ◆' : '')"}
-    columns = [
+    columns: list[dict[str, Any]] = [
         {"field": "rank", "headerName": "Rank", "minWidth": 70},
         {"field": "channel", "headerName": "Channel", "minWidth": 100, "valueFormatter": mark},
         {"field": "outflow", "headerName": "Outflow", "minWidth": 88} | decimals,
