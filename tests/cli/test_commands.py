@@ -15,7 +15,7 @@ import xarray as xr
 import tvconn_core as tv
 from tests.workspace.helpers import PASSWORD, add_table, write_table
 from tvconn_core.cli import main
-from tvconn_core.cli.commands.run import parse_freqs
+from tvconn_core.cli.options import parse_freqs
 from tvconn_core.workspace.workspace import Workspace
 
 FIT = "--estimator cakf --order 2 --forgetting 0.99 --step 50"

@@ -2,14 +2,17 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
+import numpy as np
 from pydantic.fields import FieldInfo
 from typer import Option
 
+from tvconn_core.errors import as_input_error
 from tvconn_core.estimators import Estimation
 from tvconn_core.recording import Recording
 from tvconn_core.recording.preparation import Preparation, default_preparation, prepare_source
@@ -21,6 +24,7 @@ Command = Callable[..., None]
 
 # Switches off a step that the recipe or the defaults have on, as in --notch none.
 _OFF = "none"
+_MOST_FREQUENCIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,25 @@ def recipe_options(*, fit: bool = True, without: tuple[str, ...] = ()) -> Callab
 def comma_list(text: str) -> list[str]:
     """Split "C3, Cz,C4" into its names."""
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def parse_freqs(text: str | None) -> list[float] | None:
+    """Read "8,10,12", "1:40" or "1:40:0.5". A range includes its end."""
+    if text is None:
+        return None
+    with as_input_error(
+        f"--freqs cannot be {text!r}. Give a list as 8,10,12, or a range as 1:40 or 1:40:0.5, of "
+        f"at most {_MOST_FREQUENCIES:,} frequencies.",
+        ValueError,
+        ArithmeticError,
+    ):
+        if ":" not in text:
+            return [float(number) for number in text.split(",")]
+        low, high, step = map(float, (text if text.count(":") > 1 else f"{text}:1").split(":"))
+        count = math.floor((high - low) / step + 1e-9) + 1
+        if step <= 0 or not 0 < count <= _MOST_FREQUENCIES:
+            raise ValueError(count)
+        return np.round(low + step * np.arange(count), 9).tolist()
 
 
 def _parameter(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:

@@ -70,3 +70,19 @@ def _checked_edges(name: str, edges: Sequence[float], sfreq: float) -> Band:
     if not 0 <= low <= high <= sfreq / 2 * (1 + 1e-9):
         raise InputError(message)
     return low, high
+
+
+def parse_bands(text: str | None, sfreq: float) -> dict[str, tuple[float, float]] | None:
+    """Read "alpha,beta,mu=8-12"."""
+    if text is None:
+        return None
+    bands: dict[str, tuple[float, float]] = {}
+    for entry in filter(None, map(str.strip, text.split(","))):
+        name, own, edges = entry.partition("=")
+        if not own:
+            bands |= checked_bands([name], sfreq)
+            continue
+        with as_input_error(f"The band {entry!r} should look like mu=8-12.", ValueError):
+            low, high = map(float, edges.split("-"))
+        bands[name.strip()] = (low, high)
+    return bands

@@ -1,19 +1,17 @@
 """`tvconn run`."""
 
-import math
 import sys
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from typer import Argument, Option
 
 from tvconn_core.cli.console import print_warnings, progress_bar
-from tvconn_core.cli.options import RecipeFlags, comma_list, recipe_options
-from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.cli.options import RecipeFlags, parse_freqs, recipe_options
+from tvconn_core.errors import InputError
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.measures import MEASURES
-from tvconn_core.measures.bands import checked_bands
+from tvconn_core.measures.bands import parse_bands
 from tvconn_core.measures.request import Request
 from tvconn_core.progress import part
 from tvconn_core.recording.preparation import plan
@@ -22,7 +20,6 @@ from tvconn_core.workspace.files import digest_files
 from tvconn_core.workspace.jobs.steps import provenance
 
 _FITTED = 0.8
-_MOST_FREQUENCIES = 100_000
 
 
 @recipe_options()
@@ -76,41 +73,6 @@ def command(
     print(Verdict.of(checks), file=sys.stderr)
     settings = ", ".join(f"{name} {value}" for name, value in model.settings.items())
     print(f"Wrote {measure} of {len(model.channels)} channels to {output} ({settings}).")
-
-
-def parse_freqs(text: str | None) -> list[float] | None:
-    """Read "8,10,12", "1:40" or "1:40:0.5". A range includes its end."""
-    if text is None:
-        return None
-    with as_input_error(
-        f"--freqs cannot be {text!r}. Give a list as 8,10,12, or a range as 1:40 or 1:40:0.5, of "
-        f"at most {_MOST_FREQUENCIES:,} frequencies.",
-        ValueError,
-        ArithmeticError,
-    ):
-        if ":" not in text:
-            return [float(number) for number in text.split(",")]
-        low, high, step = map(float, (text if text.count(":") > 1 else f"{text}:1").split(":"))
-        count = math.floor((high - low) / step + 1e-9) + 1
-        if step <= 0 or not 0 < count <= _MOST_FREQUENCIES:
-            raise ValueError(count)
-        return np.round(low + step * np.arange(count), 9).tolist()
-
-
-def parse_bands(text: str | None, sfreq: float) -> dict[str, tuple[float, float]] | None:
-    """Read "alpha,beta,mu=8-12"."""
-    if text is None:
-        return None
-    bands: dict[str, tuple[float, float]] = {}
-    for entry in comma_list(text):
-        name, own, edges = entry.partition("=")
-        if not own:
-            bands |= checked_bands([name], sfreq)
-            continue
-        with as_input_error(f"The band {entry!r} should look like mu=8-12.", ValueError):
-            low, high = map(float, edges.split("-"))
-        bands[name] = (low, high)
-    return bands
 
 
 def _check_outputs(output: Path, recipe: Path | None, recording: Path) -> None:
