@@ -12,8 +12,8 @@ from tvconn_core.model import Model
 
 _SAMPLES = ("trial", "sample")
 _DIMENSIONS = {
-    "times": ("sample",),
     "path": _SAMPLES,
+    "times": ("sample",),
     "observed": _SAMPLES,
     "probabilities": (*_SAMPLES, "state"),
     "transitions": ("state", "next_state"),
@@ -93,7 +93,10 @@ class States:
     def to_dataset(self) -> xr.Dataset:
         """Return everything as a dataset that can be written to netCDF."""
         arrays = {name: (dims, getattr(self, name)) for name, dims in _DIMENSIONS.items()}
-        return self.networks.to_dataset().assign(arrays)
+        networks = self.networks.to_dataset()
+        # The path comes first, so that it is what a table of the result holds.
+        merged = xr.merge([xr.Dataset(arrays), networks], combine_attrs="drop_conflicts")
+        return merged.set_coords("times")
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "States":

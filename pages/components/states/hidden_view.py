@@ -1,0 +1,171 @@
+"""A finished search for hidden states."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, dcc
+from dash.development.base_component import Component
+
+from tvconn_core.figures import states as figures
+from tvconn_core.measures import MEASURES, bands_for
+from tvconn_core.measures.bands import Band
+from tvconn_core.states import summaries
+from tvconn_core.states.hidden.events import events_table, sorting_labels
+from tvconn_core.states.hidden.states import States
+from tvconn_core.workspace.stored import StoredResult
+
+from .. import ui
+from ..fields import options, side_by_side
+from ..frames import frame_table
+from .opened import figure_card, open_result, result_page, two_columns
+
+_MEASURES = ("gpdc", "pdc", "lpdc", "epdc", "dtf")
+_AS_RECORDED = "-"
+
+
+class Ids(StrEnum):
+    RESULT = "states-result"
+    SORT = "states-sort"
+    RASTER = "states-raster"
+    TRIAL = "states-trial"
+    PROBABILITY = "states-probability"
+    MEASURE = "states-measure"
+    BAND = "states-band"
+    GRAPHS = "states-graphs"
+    GRIDS = "states-grids"
+
+
+def hidden_view(result: str, query: Mapping[str, str]) -> Component:
+    """The page of a result, opened on the `sort`, `measure` and `band` of its address."""
+    stored = open_result(result, "states")
+    states = _states(stored)
+    labels = sorting_labels(events_table(stored.dataset()), len(states.path))
+    orders = {label: f"Time of {label}" for label in labels} | {_AS_RECORDED: "As recorded"}
+    bands = {
+        name: f"{name.capitalize()}, {low:g}–{high:g} Hz"
+        for name, (low, high) in _bands(states).items()
+    }
+
+    def select(identity: Ids, label: str, choices: dict[str, str], help: str) -> Component:
+        wanted = query.get(identity.removeprefix("states-"))
+        value = wanted if wanted in choices else next(iter(choices))
+        return dmc.Select(
+            id=identity, label=label, description=help, data=options(choices), value=value,
+            allowDeselect=False, disabled=len(choices) == 1,
+        )  # fmt: skip
+
+    trial = dmc.NumberInput(
+        id=Ids.TRIAL, label="Trial", description="Numbered as recorded, from 1.", value="",
+        placeholder="Mean of all", min=1, max=len(states.path), allowDecimal=False, maw=260,
+        hideControls=True,
+    )  # fmt: skip
+    sort = select(Ids.SORT, "Sort the trials by", orders, "A response's time is the reaction time.")
+    measures = {name: MEASURES[name].label for name in _MEASURES}
+    return result_page(
+        stored,
+        summaries.states_headline(states),
+        ui.card(
+            "The state at each moment",
+            dmc.Box(sort, maw=320),
+            ui.graph("States by trial and time", id=Ids.RASTER, height=420),
+            ui.hint(summaries.STATES_CAUTION),
+        ),
+        ui.card(
+            "State probabilities",
+            trial,
+            ui.graph("State probabilities", id=Ids.PROBABILITY, height=280),
+        ),
+        two_columns(
+            ui.card("Occupancy and dwell times", frame_table(summaries.states_table(states))),
+            figure_card(
+                "Transitions",
+                figures.transition_figure(states),
+                280,
+                "How often a state gives way to another, for each second spent in it.",
+            ),
+        ),
+        ui.card(
+            "Each state's network",
+            side_by_side(
+                select(Ids.MEASURE, "Measure", measures, "LPDC depends on the channel order."),
+                select(Ids.BAND, "Band", bands, "Averaged in the brain graphs."),
+            ),
+            ui.graph("Brain graphs", id=Ids.GRAPHS, height=figures.graphs_height(states)),
+        ),
+        dmc.SimpleGrid(id=Ids.GRIDS, cols={"base": 1, "md": 2}),
+        _search_cards(states),
+        dcc.Store(Ids.RESULT, data=result),
+    )
+
+
+def _states(stored: StoredResult) -> States:
+    return States.from_dataset(stored.dataset())
+
+
+def _bands(states: States) -> dict[str, Band]:
+    sfreq = states.networks.sfreq
+    return {"all": (0.0, sfreq / 2)} | bands_for(sfreq)
+
+
+def _search_cards(states: States) -> Component:
+    cards = [
+        figure_card(
+            "The fit",
+            figures.objective_figure(states),
+            260,
+            "The objective can only rise, and a level end means that the fit has converged.",
+        )
+    ]
+    if "held_out" in states.networks.details:
+        how = "Judged on a quarter of the data that the fit did not see."
+        cards.append(figure_card("The number of states", figures.held_out_figure(states), 260, how))
+    return two_columns(*cards)
+
+
+@callback(Output(Ids.RASTER, "figure"), Input(Ids.SORT, "value"), State(Ids.RESULT, "data"))
+def _raster(sort_by: str, result: str) -> Any:
+    stored = open_result(result, "states")
+    label = None if sort_by == _AS_RECORDED else sort_by
+    return figures.raster_figure(_states(stored), events_table(stored.dataset()), label)
+
+
+@callback(Output(Ids.PROBABILITY, "figure"), Input(Ids.TRIAL, "value"), State(Ids.RESULT, "data"))
+def _probabilities(trial: Any, result: str) -> Any:
+    states = _states(open_result(result, "states"))
+    index = min(max(trial, 1), len(states.path)) - 1 if isinstance(trial, int) else None
+    return figures.probability_figure(states, index)
+
+
+@callback(
+    Output(Ids.GRAPHS, "figure"),
+    Input(Ids.MEASURE, "value"),
+    Input(Ids.BAND, "value"),
+    State(Ids.RESULT, "data"),
+)
+def _graphs(measure: str, band: str, result: str) -> Any:
+    states = _states(open_result(result, "states"))
+    bands = _bands(states)
+    return figures.state_graphs(states, measure, bands.get(band, bands["all"]))
+
+
+@callback(Output(Ids.GRIDS, "children"), Input(Ids.MEASURE, "value"), State(Ids.RESULT, "data"))
+def _grids(measure: str, result: str) -> list[Component]:
+    grids = figures.state_grids(_states(open_result(result, "states")), measure, pixels=320)
+    names = map(summaries.state_name, range(len(grids)))
+    return [
+        ui.card(name, ui.graph(f"The grid of {name}", grid, height=480))
+        for name, grid in zip(names, grids, strict=True)
+    ]
+
+
+clientside_callback(
+    """(sort, measure, band) => {
+        const address = new URL(location.href);
+        Object.entries({sort, measure, band}).forEach(([k, v]) => address.searchParams.set(k, v));
+        history.replaceState(history.state, "", address);
+    }""",
+    [Input(control, "value") for control in (Ids.SORT, Ids.MEASURE, Ids.BAND)],
+    prevent_initial_call=True,
+)

@@ -1,0 +1,122 @@
+"""What the two forms share: the choice of recording, its preparation, and Run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.errors import InputError
+from tvconn_core.recording.preparation import Preparation
+from tvconn_core.recording.readers import Source
+from tvconn_core.settings import Settings
+
+from .. import ui
+from ..fields import options
+from ..job_watch import JobWatch
+from ..preparation_form import PreparationForm
+from ..session import desk
+
+_MOST_EARLIER = 5
+_PAGES = {"states": "Hidden states", "state-space": "State-space Granger causality"}
+
+
+class Launcher:
+    """The form of a kind of job, whose page has the same name.
+
+    `cards` draws its own controls from an earlier recipe or None, and `read` makes the recipe from
+    the preparation and the values of its `stores`.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        *,
+        suggest: Callable[[Source], Preparation],
+        cards: Callable[[Any], Sequence[Any]],
+        stores: Sequence[str],
+        read: Callable[..., Settings],
+    ) -> None:
+        self._kind, self._suggest, self._cards, self._read = kind, suggest, cards, read
+        self._recording, self._form, self._button, self._fault = (
+            f"{kind}-{part}" for part in ("recording", "form", "run", "fault")
+        )
+        self._preparation, self._watch = PreparationForm(kind), JobWatch(kind, follow=True)
+        callback(
+            Output(self._form, "children"),
+            Input(self._recording, "value"),
+            prevent_initial_call=True,
+        )(self._settings)
+        callback(
+            Output(self._watch.job, "data"),
+            Output(self._fault, "children"),
+            Input(self._button, "n_clicks"),
+            State(self._recording, "value"),
+            [State(store, "data") for store in (self._preparation.values, *stores)],
+            prevent_initial_call=True,
+        )(self._run)
+
+    def page(self, lead: str, recording: str, like: str) -> Component:
+        """The page with the form: on a recording, or the newest; filled in `like` a result."""
+        modes = [
+            ui.link_button(title, ui.href(f"/{kind}"), quiet=kind != self._kind)
+            for kind, title in _PAGES.items()
+        ]
+        return ui.page(
+            _PAGES[self._kind], *self._content(recording, like), lead=lead, actions=modes
+        )
+
+    def _content(self, recording: str, like: str) -> list[Any]:
+        names = {found.id: found.name for found in desk().recordings()}
+        if not names:
+            add = ui.link_button("Add or simulate a recording", ui.href("/"))
+            return [
+                ui.empty(
+                    "No recording yet", "The simulation “Switching networks” is a good start.", add
+                )
+            ]
+        earlier = desk().results(self._kind)
+        recipe = next((found.params for found in earlier if found.id == like), None)
+        chosen = recording if recording in names else next(iter(names))
+        chooser = dmc.Select(
+            id=self._recording,
+            label="Recording",
+            description="Add others on the Data page.",
+            data=options(names),
+            value=chosen,
+            allowDeselect=False,
+            searchable=True,
+        )
+        links = [
+            ui.link_button(r.name, ui.href(r.url), quiet=True) for r in earlier[:_MOST_EARLIER]
+        ]
+        return [
+            ui.card(None, chooser),
+            html.Div(self._settings(chosen, recipe), id=self._form),
+            ui.card("Earlier results", dmc.Group(links, gap="xs")) if links else None,
+        ]
+
+    def _settings(self, recording: str, recipe: Any = None) -> Component:
+        try:
+            stored = desk().recording(recording)
+            preparation = recipe.prepare if recipe else self._suggest(stored.source())
+        except InputError as error:
+            return ui.error(str(error))
+        run = [dmc.Button("Run", id=self._button), html.Div(id=self._fault), self._watch.layout()]
+        columns = [
+            self._preparation.layout(stored, preparation),
+            dmc.Stack([*self._cards(recipe), *run]),
+        ]
+        return dmc.SimpleGrid(columns, cols={"base": 1, "md": 2})
+
+    def _run(self, clicks: int, recording: str, preparing: Any, *values: Any) -> tuple[Any, Any]:
+        if not clicks:
+            return no_update, no_update
+        try:
+            stored = desk().recording(recording)
+            recipe = self._read(self._preparation.read(stored, preparing), *values)
+            name = f"{_PAGES[self._kind]}, {stored.name}"[:120]
+            return desk().submit(self._kind, [recording], recipe, name=name).id, None
+        except InputError as error:
+            return no_update, ui.error(str(error))

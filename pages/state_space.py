@@ -1,0 +1,140 @@
+"""The state-space page: Granger causality that allows for sensor noise and filters."""
+
+from typing import Any
+
+import dash
+import dash_mantine_components as dmc
+from dash.development.base_component import Component
+
+from tvconn_core.figures import state_space as figures
+from tvconn_core.inference.options import level_from
+from tvconn_core.recording.preparation import Preparation, default_preparation
+from tvconn_core.states import summaries
+from tvconn_core.states.recipe import SpaceRecipe, parse_groups
+from tvconn_core.states.space.settings import LinkTest
+
+from .components import ui
+from .components.fields import Fields, given, side_by_side
+from .components.frames import frame_table
+from .components.lead_field import LeadFieldUpload
+from .components.states.launcher import Launcher
+from .components.states.opened import figure_card, open_result, result_page, two_columns
+
+dash.register_page(__name__, path="/state-space", title="State space · tvconn")
+
+FIELDS = Fields("state-space")
+LEAD_FIELD = LeadFieldUpload("state-space")
+
+
+def layout(id: str = "", recording: str = "", like: str = "", **query: str) -> Component:
+    """Show the result of this id, or else the form."""
+    if id:
+        return _view(id)
+    lead = "Which signal helps predict which, from a model that allows for sensor noise."
+    return LAUNCHER.page(lead, recording, like)
+
+
+def _view(result_id: str) -> Component:
+    stored = open_result(result_id, "state-space")
+    result = stored.dataset()
+    timed, arrows = "time" in result.dims, "significant" if "p" in result else "strongest"
+    gain = "How much worse the target is predicted without the source, given all the others."
+    courses = "A dot is filled where the link is significant." if "p" in result else "Not tested."
+    zero = "C(A−KC)ᵐK. A link is absent exactly when all of these are zero, which the test checks."
+    order = "State variables that link the past to the future no better than noise are left out."
+    return result_page(
+        stored,
+        summaries.space_headline(result),
+        two_columns(
+            figure_card(
+                "Every link", figures.causality_matrix(result), 440, gain, id="space-links"
+            ),
+            figure_card(
+                "Brain graph", figures.causality_graph(result), 440, f"The {arrows} links."
+            ),
+        ),
+        figure_card("Over time", figures.causality_courses(result), 320, courses)
+        if timed
+        else None,
+        figure_card("By frequency", figures.causality_grid(result), 640, "Geweke's spectral form."),
+        ui.card("The links in numbers", frame_table(summaries.space_table(result))),
+        two_columns(
+            figure_card("Singular values", figures.singular_figure(result), 360, order),
+            figure_card("Coefficients", figures.coefficient_matrix(result), 360, zero),
+        ),
+    )
+
+
+def _cards(earlier: SpaceRecipe | None) -> list[Any]:
+    recipe = earlier or SpaceRecipe(test=LinkTest())
+    model, test = recipe.model, recipe.test or LinkTest()
+    groups = dmc.Textarea(
+        id=FIELDS.id("groups"),
+        label="Groups of channels",
+        description="One a line, for the causality between groups. Empty: between channels.",
+        placeholder="front = Fz, F3, F4\nback = O1, O2",
+        value="\n".join(f"{k} = {', '.join(v)}" for k, v in (recipe.groups or {}).items()),
+        autosize=True,
+        minRows=3,
+    )
+    size = ui.card(
+        "Model",
+        side_by_side(
+            FIELDS.automatic("order", "Order", model.order, "Empty: from the singular values."),
+            FIELDS.number("window", "Sliding window (s)", model.window, "Empty: no time course."),
+        ),
+        groups,
+        ui.advanced(
+            side_by_side(
+                FIELDS.automatic(
+                    "horizon", "Horizon", model.horizon, "Samples of past and future."
+                ),
+                FIELDS.number("overlap", "Overlap", model.overlap, "Of windows, from 0 to 0.95."),
+            ),
+            ui.hint("With a known lead field, the causality is between its sources."),
+            LEAD_FIELD.layout(recipe.lead_field),
+        ),
+    )
+    testing = ui.card(
+        "Significance",
+        FIELDS.switch("test", "Test each link", bool(recipe.test), "One refit for each surrogate."),
+        side_by_side(
+            FIELDS.number("surrogates", "Surrogates", test.surrogates, "More give a finer p."),
+            FIELDS.number("level", "Error rate (%)", 100 * test.level, "The level of the test."),
+            FIELDS.number("seed", "Seed", test.seed, "Fixes the surrogates."),
+        ),
+        FIELDS.switch(
+            "fdr", "Correct for the number of links", bool(test.correction), "False discovery rate."
+        ),
+    )
+    return [size, testing, FIELDS.store()]
+
+
+def _read(preparation: Preparation, values: Any, lead_field: Any) -> SpaceRecipe:
+    filled = given(values)
+
+    def among(*names: str) -> dict[str, Any]:
+        return {name: filled[name] for name in names if name in filled}
+
+    test = None
+    if filled.get("test"):
+        test = among("surrogates", "seed") | {"level": level_from(filled.get("level"))}
+        test["correction"] = "fdr" if filled.get("fdr") else None
+    return SpaceRecipe.parse(
+        {
+            "prepare": preparation,
+            "model": among("order", "horizon", "window", "overlap"),
+            "groups": parse_groups(str(filled.get("groups", "")).splitlines()),
+            "lead_field": lead_field or None,
+            "test": test,
+        }
+    )
+
+
+LAUNCHER = Launcher(
+    "state-space",
+    suggest=default_preparation,
+    cards=_cards,
+    stores=[FIELDS.values, LEAD_FIELD.table],
+    read=_read,
+)

@@ -1,0 +1,55 @@
+"""`tvconn state-space`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tvconn_core.cli.commands._testing import check_target, deliver, described
+from tvconn_core.cli.console import progress_bar
+from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.recording.lead_field import read_lead_field
+from tvconn_core.states import summaries
+from tvconn_core.states.recipe import SpaceRecipe, parse_groups
+from tvconn_core.states.space.settings import Identification, LinkTest
+
+
+@recipe_options(fit=False)
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="Everything as .nc, or each link's total as .csv.")
+    ],
+    flags: RecipeFlags,
+    order: Annotated[str, described(Identification, "order")] = "auto",
+    horizon: Annotated[str, described(Identification, "horizon")] = "auto",
+    window: Annotated[float | None, described(Identification, "window")] = None,
+    overlap: Annotated[float, described(Identification, "overlap")] = 0.5,
+    group: Annotated[
+        list[str] | None, Option(help="A group of channels, as front=Fz,F3; give two or more.")
+    ] = None,
+    lead_field: Annotated[
+        Path | None, Option(help="Unmix with this CSV or .npy file of channels × sources.")
+    ] = None,
+    surrogates: Annotated[int, Option(help="Test each link with this many; 0 for no test.")] = 0,
+    level: Annotated[float, described(LinkTest, "level")] = 0.05,
+    correction: Annotated[str | None, described(LinkTest, "correction")] = None,
+    seed: Annotated[int, described(LinkTest, "seed")] = 0,
+) -> None:
+    """Find Granger causality from a state-space model, which allows for sensor noise."""
+    check_target(output, file, *filter(None, [lead_field]))
+    source, shared = flags.open(file)
+    test = {"surrogates": surrogates, "level": level, "correction": correction, "seed": seed}
+    recipe = SpaceRecipe.parse(
+        {
+            "read": shared.read,
+            "prepare": shared.prepare,
+            "model": {"order": order, "horizon": horizon, "window": window, "overlap": overlap},
+            "groups": parse_groups(group or ()),
+            "lead_field": lead_field and read_lead_field(lead_field),
+            "test": test if surrogates else None,
+        }
+    )
+    with progress_bar("Identifying") as progress:
+        result = recipe.run(source, progress).assign_attrs(recipe=recipe.model_dump_json())
+    deliver(result, output, summaries.space_headline(result), summaries.space_table(result))

@@ -1,0 +1,45 @@
+"""`tvconn states`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tvconn_core.cli.commands._testing import check_target, deliver, described
+from tvconn_core.cli.console import progress_bar
+from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.states import summaries
+from tvconn_core.states.hidden.settings import StateSearch
+from tvconn_core.states.hidden.states import States
+from tvconn_core.states.recipe import StatesRecipe
+
+_DEFAULT = StateSearch()
+
+
+@recipe_options(fit=False)
+def command(
+    file: Annotated[Path, Argument(help="The recording.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="Everything as .nc, or each sample's state as .csv.")
+    ],
+    flags: RecipeFlags,
+    states: Annotated[str, described(StateSearch, "states")] = "auto",
+    max_states: Annotated[int, described(StateSearch, "max_states")] = _DEFAULT.max_states,
+    order: Annotated[str, described(StateSearch, "order")] = "auto",
+    dwell: Annotated[float, described(StateSearch, "dwell")] = _DEFAULT.dwell,
+    restarts: Annotated[int, described(StateSearch, "restarts")] = _DEFAULT.restarts,
+    iterations: Annotated[int, described(StateSearch, "iterations")] = _DEFAULT.iterations,
+    seed: Annotated[int, described(StateSearch, "seed")] = 0,
+) -> None:
+    """Find when the network switches, trial by trial, with a hidden Markov model."""
+    check_target(output, file)
+    source, shared = flags.open(file)
+    search = {
+        "states": states, "max_states": max_states, "order": order, "dwell": dwell,
+        "restarts": restarts, "iterations": iterations, "seed": seed,
+    }  # fmt: skip
+    recipe = StatesRecipe.parse({"read": shared.read, "prepare": shared.prepare, "search": search})
+    with progress_bar("Finding states") as progress:
+        result = recipe.run(source, progress).assign_attrs(recipe=recipe.model_dump_json())
+    found = States.from_dataset(result)
+    deliver(result, output, summaries.states_headline(found), summaries.states_table(found))
