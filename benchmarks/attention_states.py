@@ -50,11 +50,10 @@ def follows_response(
 
 def main() -> None:
     source = open_source(Path(os.environ["TVCONN_TEST_DATA"], "visual-attention/eeglab_data.set"))
-    rows = []
-    for subtract in (False, True):
-        cut = {"events": ["square"], "epoch": (-0.5, 1.5), "subtract_evoked": subtract}
-        epochs = prepare_source(source, default_preparation(source).changed(**cut))
-        states, rng = tv.fit_states(epochs), np.random.default_rng(0)
+    cut = default_preparation(source).changed(events=["square"], epoch=(-0.5, 1.5))
+    epochs, rows = prepare_source(source, cut), []
+    for name, settings in {"The defaults": {}, "The paper's": {"states": 5, "order": 3}}.items():
+        states, rng = tv.fit_states(epochs, **settings), np.random.default_rng(0)
         seen = states.observed.all(axis=0)
         probabilities, times = states.probabilities[:, seen], states.times[seen]
         delays = reaction_times(epochs.events, "rt", len(probabilities))
@@ -65,7 +64,7 @@ def main() -> None:
         when, state = np.unravel_index(change.argmax(), change.shape)
         rows.append(
             (
-                "subtracted" if subtract else "kept",
+                name,
                 f"{len(states.transitions)}, order {states.networks.order}",
                 f"{mean[when, state] - change.max():.0%} to {mean[when, state]:.0%} at "
                 f"{times[when]:.2f} s",
@@ -75,7 +74,7 @@ def main() -> None:
                 ),
             )
         )
-    print_table(["Evoked response", "States", "Largest rise", "p, stimulus", "p, response"], rows)
+    print_table(["Settings", "States", "Largest rise", "p, stimulus", "p, response"], rows)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ LAYERS = [
     {"inference"},
     {"states", "sources"},
     {"figures"},
-    {"workspace"},
+    {"lessons", "workspace"},
     {"cli", "__main__"},
 ]
 WEB = {"app", "pages", "tvconn_web", "dash", "dash_mantine_components", "flask", "flask_login"}
