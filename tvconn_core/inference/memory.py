@@ -43,7 +43,7 @@ def memory_weights(
         # A filter forgets only while it has data, so its clock stands still in a gap.
         clock = np.cumsum(np.diff(edges) * (rows > 0))
         started = np.searchsorted(np.cumsum(rows), 2 * model.lags[0, :, 0].size)
-        earliest = clock[min(started, len(clock) - 1)]
+        earliest = clock[min(int(started), len(clock) - 1)]
         centres, middles = np.maximum(np.interp(centres, edges[1:], clock), earliest), clock
         memory /= 1 + smooth
     back = memory / 2 if windowed else _REACH * memory

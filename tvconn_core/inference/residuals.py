@@ -19,7 +19,7 @@ def centred(rec: Recording) -> Floats:
 def predictable(rec: Recording, order: int) -> Bools:
     """Return [trial, sample]: true where a sample and the `order` before it are all usable."""
     before = np.pad(rec.gaps, ((0, 0), (order, 0)), constant_values=True)
-    return ~sliding_window_view(before, order + 1, axis=1).any(axis=2)
+    return ~np.asarray(sliding_window_view(before, order + 1, axis=1).any(axis=2))
 
 
 def nearest(kept: Floats, times: Floats) -> Ints:

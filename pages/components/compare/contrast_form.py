@@ -172,7 +172,8 @@ def _comparison(contrast: Contrast) -> Component:
 def _read(recording: StoredRecording, values: Any, preparing: Any, fitting: Any) -> ContrastRecipe:
     preparation, filled = PREPARATION.read(recording, preparing), given(values)
     against, bands = filled["against"], filled["bands"]
-    contrast = {key: filled[key] for key in ("measure", "permutations", "seed") if key in filled}
+    plain = filled.keys() & {"measure", "permutations", "seed"}
+    contrast = {key: filled[key] for key in plain}
     contrast["level"] = level_from(filled.get("level"))
     contrast["intervals"] = intervals_between(filled.get("intervals"))
     if against == "baseline":

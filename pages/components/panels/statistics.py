@@ -50,7 +50,7 @@ def _draw(shown: Shown) -> Component:
 
 
 def _form(shown: Shown) -> Component:
-    usual, signals = Significance(), shown.signals
+    usual, signals = Significance.parse({}), shown.signals
     trials = signals is not None and len(signals.data) >= FEWEST_TRIALS
     barred = {"asymptotic": shown.model.settings.get("estimator") != "window", "trials": not trials}
     radios = [

@@ -33,7 +33,7 @@ class ContrastRecipe(Settings):
         description="How many runs, counted from the last, hold the second condition.",
     )
     fit: Estimation = Field(Estimation(estimator="glkf"), description="The estimator's settings.")
-    contrast: Contrast = Field(default_factory=Contrast, description="What is compared.")
+    contrast: Contrast = Field(Contrast.parse({}), description="What is compared.")
 
     @model_validator(mode="after")
     def _has_two_sides(self) -> Self:
