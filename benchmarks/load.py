@@ -7,6 +7,7 @@ the machine with the server.
 """
 
 import json
+import os
 import random
 import re
 import tempfile
@@ -151,6 +152,7 @@ def _workers_bytes(server):
 
 
 def main():
+    os.environ.pop("TVCONN_WORKER_NICE", None)  # measure the priority that users get
     with tempfile.TemporaryDirectory() as folder:
         workspace = Workspace(Path(folder) / "workspace")
         names, results = fill(workspace)

@@ -67,7 +67,7 @@ def test_the_memo_drops_the_least_recently_used():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"", "not a recipe"),
+        (b'{"fit": {},\n}', "not a recipe.*line 2"),
         (b"\xff\xfe\x00", "not a recipe"),
         (b"[" * 100_000, "not a recipe"),
         (b"[1]", "names with values"),

@@ -24,7 +24,7 @@ _PREPARED, _FITTED = 0.05, 0.92  # the share of the work that is done after each
 class Recipe(Settings):
     """All the settings of reading, preparation and estimation."""
 
-    version: int = Field(default=RECIPE_VERSION, strict=True, description="The recipe's format, 1.")
+    version: int = Field(default=RECIPE_VERSION, description="The recipe's format, 1.")
     read: ReadOptions = Field(default_factory=ReadOptions, description="How to read the file.")
     prepare: Preparation = Field(
         default_factory=Preparation, description="Channels, filters and epochs."
@@ -50,13 +50,15 @@ class Recipe(Settings):
         missing = f"The recipe {file} cannot be opened. Check its name."
         with as_input_error(missing, OSError), file.open("rb") as stream:
             content = stream.read(_LARGEST_FILE)
-        with as_input_error(
-            f"{file.name} is not a recipe. Give a JSON file saved from a result's Export menu "
-            "or by --save-recipe.",
-            ValueError,
-            RecursionError,
-        ):
-            return cls.parse(json.loads(content))
+        try:
+            values = json.loads(content)
+        except (ValueError, RecursionError) as error:
+            line = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
+            raise InputError(
+                f"{file.name} is not a recipe: it is not valid JSON{line}. Give a file saved from "
+                "a result's Export menu or by --save-recipe."
+            ) from None
+        return cls.parse(values)
 
     def save(self, path: str | Path) -> None:
         """Write the recipe as a JSON file."""

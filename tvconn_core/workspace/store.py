@@ -16,7 +16,7 @@ from tvconn_core.workspace.records import Record, RecordingRecord, ResultRecord
 from tvconn_core.workspace.shelf import Shelf
 from tvconn_core.workspace.stored import SIGNALS, TRUTH, Item, StoredRecording, StoredResult
 
-_MEMORY_BYTES = 300_000_000
+_MEMORY_BYTES = 200_000_000
 
 
 class Store:

@@ -69,11 +69,17 @@ def _bin(items: list[Item]) -> list[Component]:
     ]
 
 
+def _about(item: Item) -> str:
+    if not isinstance(item, StoredResult):
+        return "Recording"
+    return f"Result: {item.record.summary}" if item.record.summary else "Result"
+
+
 def _row(item: Item) -> Component:
     buttons = [actions.button(act, item.id, item.name) for act in ("Restore", "Delete for good")]
     cells = [
         item.name,
-        "Result" if isinstance(item, StoredResult) else "Recording",
+        _about(item),
         size_in_words(item.record.size),
         dmc.Group(buttons, gap=6, justify="end", wrap="nowrap"),
     ]
