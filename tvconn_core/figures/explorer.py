@@ -14,7 +14,8 @@ from tvconn_core.channels import find_channels
 from tvconn_core.errors import InputError
 from tvconn_core.figures.graph import default_threshold
 from tvconn_core.figures.layouts import layouts_for
-from tvconn_core.figures.scales import Span, extent, mean_within, within
+from tvconn_core.figures.masks import masked_cube, masked_film
+from tvconn_core.figures.scales import Span, mean_within, within
 from tvconn_core.figures.view import NAME_LISTS, View
 from tvconn_core.measures import MEASURES, Measure, bands_for, default_freqs
 from tvconn_core.measures.flow import inflow, outflow
@@ -123,17 +124,13 @@ class Explorer:
         values = self._keep(
             key, lambda: self.frames.connectivity(self._measure_name, self.freqs).astype("f4")
         )
-        if self.significant is None:
-            return values
-        tested = extent(np.sort(self.significant["freq"].to_numpy()))
-        passed = self._passed(self.significant, values) & (values["freq"] >= tested[0])
-        return values.where(passed & (values["freq"] <= tested[1]))
+        return masked_cube(values, self.significant)
 
     def film(self) -> xr.DataArray:
         """Return the band's mean as (time, source, target), for all channels."""
         key = ("film", self._measure_name, self.view.span, self.band)
         values = self._keep(key, lambda: self._band_mean(self.frames))
-        return self._masked(values).assign_attrs(values.attrs)
+        return masked_film(values, self.band, self.significant).assign_attrs(values.attrs)
 
     def cautions(self) -> list[str]:
         """Return what the user should know about this measure of this model."""
@@ -256,29 +253,7 @@ class Explorer:
             ("mean", self._measure_name, span, self.band),
             lambda: self._band_mean(self._frames(span, _SPAN_FRAMES)),
         )
-        return _flow(self._masked(values)).mean("time")
-
-    def _masked(self, film: xr.DataArray) -> xr.DataArray:
-        """Keep a link at a time if at least half of its band's tested cells are significant."""
-        if self.significant is None:
-            return film
-        tested = self.significant.sortby("freq")
-        low, high = extent(tested["freq"])
-        if self.band[1] < low or self.band[0] > high:
-            return film.where(False)
-        cells = tested.isel(freq=within(tested["freq"].to_numpy(), self.band))
-        return film.where(self._passed(cells, film).mean("freq") >= 0.5)
-
-    @staticmethod
-    def _passed(significant: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
-        """Return the test's nearest verdict for each cell of `like`."""
-        axes = {dim: like[dim].to_numpy() for dim in ("time", "freq") if dim in like.dims}
-        nearest = {
-            dim: np.abs(significant[dim].to_numpy() - points[:, None]).argmin(axis=1)
-            for dim, points in axes.items()
-        }
-        verdict = significant.isel(nearest).assign_coords(axes).astype(bool)
-        return verdict.reindex(source=like["source"], target=like["target"], fill_value=False)
+        return _flow(masked_film(values, self.band, self.significant)).mean("time")
 
 
 def arranged(model: Model, view: View) -> Model:
