@@ -3,8 +3,10 @@
 Run with `python -m benchmarks.source_recovery`.
 """
 
+import os
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -77,8 +79,37 @@ def at_scalp(truth: Scene) -> tuple[float, float]:
     return 1000 * error, link_area(chosen, truth.links)
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", tv.DataWarning)
+def pdc_against_lpdc(data: Path) -> None:
+    """Compare the two measures on the visual epochs' sources, with the pages' own defaults."""
+    path = data / "visual-attention" / "eeglab_data_epochs_ica.set"
+    epochs = tv.read(path)
+    epochs = tv.prepare(epochs, channels=epochs.channels, highpass=1)
+    sources = tv.fit_sources(epochs, weights=path).recording()
+    model, names = tv.fit(sources, "glkf").select(0, 1).thinned(32), sources.channels
+
+    def links(fitted: tv.Model, measure: str) -> np.ndarray:
+        means = fitted.band_connectivity(measure, {"band": (2, 30)}).mean(["time", "band"])
+        return means.sel(source=names, target=names).values[~np.eye(len(names), dtype=bool)]
+
+    lpdc = links(model, "lpdc")
+    others = {
+        "PDC": links(model, "pdc"),
+        "Generalised PDC": links(model, "gpdc"),
+        "LPDC in the reversed order": links(model.reordered(names[::-1]), "lpdc"),
+    }
+    rows = [
+        (
+            name,
+            np.corrcoef(lpdc, other)[0, 1],
+            len({*lpdc.argsort()[-10:]} & {*other.argsort()[-10:]}),
+        )
+        for name, other in others.items()
+    ]
+    print(f"{len(names)} sources, order {model.order}: {', '.join(names)}\n")
+    print_table(["LPDC against", "Correlation", "Shared of the 10 strongest"], rows)
+
+
+def recovery() -> None:
     routes = {
         "ICA of the residuals": lambda seed: at_sources(scene(seed), method="residuals"),
         "ICA of the data": lambda seed: at_sources(scene(seed)),
@@ -95,4 +126,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", tv.DataWarning)
+    recovery()
+    if "TVCONN_TEST_DATA" in os.environ:
+        pdc_against_lpdc(Path(os.environ["TVCONN_TEST_DATA"]))

@@ -22,6 +22,7 @@ def type_in(card, label, item):
     for key in ("ArrowDown", "Enter", "Escape"):
         box.press(key)
     expect(card.locator(".mantine-MultiSelect-pill", has_text=item).first).to_be_visible()
+    expect(box).to_have_value("")
 
 
 def click_source(card, index):
@@ -95,7 +96,7 @@ def test_the_true_network_is_drawn_and_wins(page, server, check_access):
     )
     check_access(page)
     steps.select(page, "Network to show", "Network 2")
-    expect(page.get_by_role("row", name="Factor, deviant")).to_contain_text("side → back")
+    expect(page.get_by_role("row", name="deviant ÷ standard")).to_contain_text("side → back")
 
     page.get_by_role("link", name="Rerun with changes").click()
     expect(summary).to_contain_text("2 networks of 3 sources, standard and deviant")

@@ -74,9 +74,11 @@ def test_pdc_against_lpdc_on_the_sources_of_the_visual_epochs(page, server, data
     result.settle()
     for plane in ("From above", "From the right", "From behind"):
         expect(result.plot("graph").get_by_text(plane)).to_be_visible()
+    check_access(page)
     pdc, lpdc = all_links(result, "PDC"), all_links(result, "LPDC")
     strongest = [set(links.nlargest(10).index) for links in (pdc, lpdc)]
-    assert 0 < len(strongest[0] & strongest[1]) < 10
+    assert [len(links) for links in strongest] == [10, 10]
+    assert len(strongest[0] & strongest[1]) <= 5
 
     result.choose("Layout of the graph", "3D head")
     nodes = result.plot("graph").evaluate(

@@ -49,7 +49,7 @@ def test_dcm_takes_a_file_of_networks_or_an_exported_recipe(tvconn, tmp_path):
     stated = {"sources": millimetres(), "networks": NETWORKS, "starts": 4}
     (tmp_path / "n.json").write_text(json.dumps(stated))
     code, out, _ = tvconn("dcm a-epo.fif --networks n.json --events standard,deviant -o d.nc")
-    assert (code, "“chain” wins" in out, "deviant over standard" in out) == (0, True, True)
+    assert (code, "“chain” wins" in out, "deviant ÷ standard" in out) == (0, True, True)
     first = xr.load_dataset("d.nc")
     plan = {"job": "dcm", "settings": json.loads(first.attrs["recipe"])}
     (tmp_path / "n.json").write_text(json.dumps(plan))

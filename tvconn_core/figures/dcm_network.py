@@ -23,9 +23,16 @@ _LOOKS = {
 }
 CHANGE = theme.SERIES[3]
 _NODE_RADIUS = 0.1
-_ROOM = 0.62  # between nodes, in head radii
+_ROOM = 0.85  # between nodes, in head radii
 _STIMULUS_LENGTH = 0.3
 
+_QUARTER_TURN = np.array([[0, 1], [-1, 0]])
+_COMPASS = (
+    "top center", "top right", "middle right", "bottom right",
+    "bottom center", "bottom left", "middle left", "top left",
+)  # fmt: skip
+
+Key = tuple[str, Edge]  # a kind of connection, or "modulated", and the connection
 Places = Mapping[str, Sequence[float] | None]
 
 
@@ -35,7 +42,7 @@ def kind_colour(kind: str) -> str:
 
 
 def network_figure(
-    places: Places, network: Network, notes: Mapping[tuple[str, Edge], str] | None = None
+    places: Places, network: Network, notes: Mapping[Key, str] | None = None
 ) -> go.Figure:
     """Draw a network. Places are millimetres from the head's centre, or None while unknown.
 
@@ -43,34 +50,37 @@ def network_figure(
     `customdata` is its index.
     """
     points = dict(zip(places, _spread(places), strict=True))
-    notes, middles = notes or {}, {}
-    traces = [lines(head_outline(), theme.RULE, 2)]
+    outward = dict(zip(points, _outward(np.reshape(list(points.values()), (-1, 2))), strict=True))
+    traces, marks = [lines(head_outline(), theme.RULE, 2)], {}
     for kind in KINDS:
         edges, (colour, dash, bow) = network.edges(kind), _LOOKS[kind]
         arcs = [_arc(points[origin], points[target], bow) for origin, target in edges]
         traces += _arrows(arcs, kind.capitalize(), colour, dash)
-        middles |= {(kind, e): arc[len(arc) // 2] for e, arc in zip(edges, arcs, strict=True)}
-    stimuli = [_stimulus(points[name]) for name in network.inputs]
+        for edge, arc in zip(edges, arcs, strict=True):
+            middle = arc[len(arc) // 2]
+            marks[kind, edge] = middle, middle - (arc[0] + arc[-1]) / 2
+    marks |= {("modulated", edge): mark for (_, edge), mark in marks.items()}
+    for name, point in points.items():
+        aside = outward[name] @ _QUARTER_TURN
+        marks["modulated", (name, name)] = point + 1.2 * _NODE_RADIUS * aside, aside
+    stimuli = [_stimulus(points[name], outward[name]) for name in network.inputs]
     traces += _arrows(stimuli, "Stimulus", theme.MUTED, "solid")
-    marks = {edge: middle for (_, edge), middle in middles.items()}
-    marks |= {(name, name): point + np.array([0.11, -0.09]) for name, point in points.items()}
-    changed = [edge for edge in network.edges("modulated") if edge in marks]
-    words = [notes.get(("modulated", edge), "") for edge in changed]
-    diamonds = {"marker": {"symbol": "diamond", "size": 11, "color": CHANGE}}
-    diamonds_key = {"name": "Changes with the condition", "showlegend": bool(changed)}
-    traces.append(
-        _points([marks[edge] for edge in changed], [f"<b>{w}</b>" for w in words], "bottom")
-        | diamonds
-        | diamonds_key
-    )
-    noted = [key for key in middles if key in notes]
-    labels = _points([middles[key] for key in noted], [notes[key] for key in noted], "top")
-    traces += [labels | {"mode": "text"}, _nodes(points)]
+    changed = [marks["modulated", edge][0] for edge in network.edges("modulated")]
+    diamond = {"symbol": "diamond", "size": 11, "color": CHANGE}
+    key = {"name": "Changed", "showlegend": bool(changed)}
+    traces.append(_points(changed) | {"marker": diamond} | key)
+    traces += [_notes(marks, notes or {}), _nodes(points, list(outward.values()))]
     return theme.figure(
         *({"showlegend": False} | trace for trace in traces),
-        xaxis=hidden_axis(-1.35, 1.35),
-        yaxis=hidden_axis(-1.3, 1.25) | {"scaleanchor": "x"},
-        legend={"y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
+        xaxis=hidden_axis(-1.25, 1.25),
+        yaxis=hidden_axis(-1.12, 1.15) | {"scaleanchor": "x"},
+        legend={
+            "y": 0,
+            "yanchor": "top",
+            "itemclick": False,
+            "itemdoubleclick": False,
+            "font_size": 11,
+        },
         margin={"l": 4, "r": 4, "t": 4, "b": 46},
         showlegend=True,
         dragmode=False,
@@ -81,7 +91,7 @@ def posterior_figure(fit: xr.Dataset) -> go.Figure:
     """Draw one fitted network, with each strength and change and its 90% interval."""
     names = fit["source"].values.tolist()
     fields: dict[str, list[Any]] = {"inputs": fit["source"].values[fit["input"].values].tolist()}
-    notes: dict[tuple[str, Edge], str] = {}
+    notes: dict[Key, str] = {}
     for field, edge, note in _estimates(fit):
         fields.setdefault(field, []).append(edge)
         notes[field, edge] = "<br>".join(filter(None, (notes.get((field, edge)), note)))
@@ -96,7 +106,7 @@ def _estimates(fit: xr.Dataset) -> Iterator[tuple[str, Edge, str]]:
     for row in findings.effects(fit).to_dict("records"):
         named = f"{plotly_text(row['contrast'])} " * (fit.sizes["contrast"] > 1)
         note = "×{estimate:.2f} ({low:.2f}–{high:.2f})".format_map(row)
-        yield "modulated", (row["source"], row["target"]), named + note
+        yield "modulated", (row["source"], row["target"]), f"<b>{named}{note}</b>"
 
 
 def _spread(places: Places) -> Floats:
@@ -125,32 +135,53 @@ def _arc(start: Floats, end: Floats, bow: float) -> Floats:
     return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
 
 
-def _stimulus(point: Floats) -> Floats:
-    """Return an arrow that comes in from below, where the node's name is not."""
-    outward = np.array([np.sign(point[0]) * 0.6, -1.0])
+def _outward(points: Floats) -> Floats:
+    """Return each node's unit direction away from the others, where no arrows are."""
+    away = points - points.sum(axis=0) / max(len(points), 1) + np.array([0, 1e-6])
+    return away / np.linalg.norm(away, axis=1, keepdims=True)
+
+
+def _stimulus(point: Floats, outward: Floats) -> Floats:
+    """Return an arrow that comes in from one side of the node's name."""
     reach = 1.2 * _NODE_RADIUS + np.array([[_STIMULUS_LENGTH], [0]])
-    return point + reach * outward / np.linalg.norm(outward)
+    return point - reach * (outward @ _QUARTER_TURN)
 
 
 def _arrows(paths: Sequence[Floats], name: str, colour: str, dash: str) -> list[dict[str, Any]]:
     if not paths:
         return []
-    shafts = lines(paths, colour, 2.2) | {"name": name, "showlegend": True}
-    shafts["line"]["dash"] = dash
+    line = {"color": colour, "width": 2.2, "dash": dash}
+    shafts = lines(paths) | {"line": line, "name": name, "showlegend": True}
     tips = np.array([path[-1] for path in paths])
     headings = np.degrees(np.arctan2(*np.array([path[-1] - path[-2] for path in paths]).T))
     heads = {"symbol": "triangle-up", "size": 13, "angle": headings.tolist(), "color": colour}
-    return [shafts, _points(list(tips), [], "top") | {"marker": heads}]
+    return [shafts, _points(list(tips)) | {"marker": heads}]
 
 
-def _points(points: Sequence[Floats], texts: Sequence[str], side: str) -> dict[str, Any]:
+def _points(points: Sequence[Floats]) -> dict[str, Any]:
     x, y = np.reshape(points, (-1, 2)).T
-    words = {"text": list(texts), "textposition": f"{side} center", "cliponaxis": False}
-    return {"type": "scatter", "mode": "markers+text", "x": x, "y": y, "hoverinfo": "skip"} | words
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "hoverinfo": "skip"}
 
 
-def _nodes(points: Mapping[str, Floats]) -> dict[str, Any]:
+def _words(texts: Sequence[str], directions: Sequence[Floats]) -> dict[str, Any]:
+    """Return the keys that write each text on that side of its point."""
+    sides = [round(np.arctan2(x, y) / (np.pi / 4)) % 8 for x, y in directions]
+    positions = [_COMPASS[side] for side in sides]
+    return {"mode": "markers+text", "text": texts, "textposition": positions, "cliponaxis": False}
+
+
+def _notes(marks: Mapping[Key, tuple[Floats, Floats]], notes: Mapping[Key, str]) -> dict[str, Any]:
+    """Write the notes outside their arrows' bows; those of one arrow stand under each other."""
+    stacks: dict[tuple[float, ...], list[str]] = {}
+    for key, note in notes.items():
+        stacks.setdefault(tuple(np.concatenate(marks[key])), []).append(note)
+    places, directions = np.reshape(list(stacks), (-1, 2, 2)).swapaxes(0, 1)
+    words = _words(["<br>".join(stack) for stack in stacks.values()], list(directions))
+    return _points(list(places)) | words | {"marker": {"color": theme.CLEAR, "size": 8}}
+
+
+def _nodes(points: Mapping[str, Floats], outward: Sequence[Floats]) -> dict[str, Any]:
     names = [f"<b>{plotly_text(name)}</b>" for name in points]
     marker = {"size": 20, "color": "#f1f3f5", "line": {"color": theme.MUTED, "width": 2}}
     clickable = {"name": "sources", "hoverinfo": "text", "customdata": list(range(len(names)))}
-    return _points(list(points.values()), names, "top") | {"marker": marker} | clickable
+    return _points(list(points.values())) | _words(names, outward) | {"marker": marker} | clickable

@@ -4,7 +4,7 @@ import csv
 import io
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ class LeadFieldTable(Settings):
         return pd.DataFrame(list(self.values), list(self.channels) or None, list(self.sources))
 
 
-LeadField = ArrayLike | pd.DataFrame | LeadFieldTable
+LeadField: TypeAlias = ArrayLike | pd.DataFrame | LeadFieldTable
 
 
 def read_lead_field(path: str | PathLike[str], content: bytes | None = None) -> LeadFieldTable:

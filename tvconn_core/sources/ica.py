@@ -45,6 +45,7 @@ def separate(recording: Recording, settings: Separation) -> tuple[Floats, list[s
     data -= data.mean(axis=1, keepdims=True)
     samples = data.swapaxes(0, 1)[:, ~recording.gaps]
     whitening = _principal(samples, settings.components)
+    mixed: Floats
     if settings.method == "data":
         mixed = whitening @ samples
     else:

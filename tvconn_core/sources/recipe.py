@@ -61,7 +61,7 @@ class SourceRecipe(Settings):
         eog = [n for n, kind in zip(source.channels, source.kinds, strict=True) if kind == "eog"]
         channels = [*source.default_channels, *eog] if eog else None
         preparation = default_preparation(source).changed(channels=channels)
-        return cls(prepare=preparation, method="stored" if source.ica else "data")
+        return cls.parse({"prepare": preparation, "method": "stored" if source.ica else "data"})
 
     @property
     def summary(self) -> str:

@@ -112,6 +112,7 @@ def _network_card(draft: Draft, key: str, number: int) -> Component:
             draft.choices(key, which),
             help,
             hidePickedOptions=True,
+            searchValue="",  # left unset, a list drawn again shows the first letter once typed
         )
         for which, (label, help) in _LISTS.items()
     ]

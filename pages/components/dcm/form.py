@@ -99,8 +99,8 @@ def _data_card(source: Source, recipe: DcmRecipe) -> Component:
         "Conditions",
         events,
         {label: label for label in events} | event_counts(source),
-        "An event for each condition. The first is the reference, which the others change.",
-        placeholder="All epochs as one condition" if source.n_trials > 1 else None,
+        "An event for each condition. The first is the reference, which the others change."
+        + " With none, all epochs are one condition." * (source.n_trials > 1),
     )
     times = side_by_side(
         _FIELDS.number("from", "Explain from (s)", recipe.span[0], "Time 0 is the event."),

@@ -18,8 +18,8 @@ from tvconn_core.workspace.stored import StoredResult
 from .. import ui
 from ..export_menu import export_menu
 from ..fields import options
-from ..frames import frame_table
 from ..session import desk
+from ..sources.frame import whole_table
 
 _MOST_CHANNELS = 12
 
@@ -43,10 +43,8 @@ def dcm_view(stored: StoredResult) -> Component:
     verdict = ui.card(
         "Which network wins",
         dmc.Text(findings.headline(result), id=Id.HEADLINE),
-        _halves(
-            _sized("Each network's posterior probability", figures.probability_figure(result)),
-            frame_table(findings.network_table(result)),
-        ),
+        _sized("Each network's posterior probability", figures.probability_figure(result)),
+        whole_table(findings.network_table(result)),
         ui.hint(f"{findings.AMONG_CANDIDATES} A lead of 3 in free energy is odds of 20 to 1."),
     )
     network = dmc.Select(
@@ -106,7 +104,7 @@ def _show_network(network: str, result_id: str) -> tuple[list[Any], list[Any]]:
     estimates: list[Any] = [graph]
     if len(table := findings.connection_table(fit)):
         intervals = _sized("Estimates with their intervals", figures.interval_figure(fit))
-        estimates = [_halves(graph, intervals), ui.hint(findings.GRAPH_KEY), frame_table(table)]
+        estimates = [_halves(graph, intervals), ui.hint(findings.GRAPH_KEY), whole_table(table)]
     details = {
         "All channels": figures.butterfly_figure(fit),
         "Each source's activity": figures.activity_figure(fit),

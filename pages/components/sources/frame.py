@@ -3,6 +3,7 @@
 from typing import Any
 
 import dash_mantine_components as dmc
+import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
@@ -51,6 +52,13 @@ def earlier(path: str, recording: str | None = None) -> Component | None:
     results = desk().results(_PAGES[path][2], recording)
     links = _links([(result, ui.href(result.url)) for result in results])
     return ui.card("Earlier results", links) if results else None
+
+
+def whole_table(frame: pd.DataFrame) -> Component:
+    """A table with all its rows and words in view."""
+    head = dmc.TableThead(dmc.TableTr([dmc.TableTh(name) for name in frame.columns]))
+    rows = [dmc.TableTr([dmc.TableTd(str(cell)) for cell in row]) for row in frame.to_numpy()]
+    return dmc.Table([head, dmc.TableTbody(rows)], verticalSpacing=4)
 
 
 def params_like(result: str, kind: str) -> Any:

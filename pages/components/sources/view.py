@@ -17,9 +17,9 @@ from tvconn_core.workspace.stored import StoredResult
 from .. import ui
 from ..export_menu import export_menu
 from ..fields import options
-from ..frames import frame_table
 from ..session import desk
 from . import gallery
+from .frame import whole_table
 
 _ORDERS = {
     "latency": "By activation latency",
@@ -70,13 +70,11 @@ def sources_view(result: StoredResult, query: Mapping[str, str]) -> Component:
         ui.card("Components", boxes, actions=pages),
         ui.card("All components", html.Div(_table(kept), id=Id.TABLE)),
     ]
-    layout = ui.with_sidebar([_controls(kept)], content)
-    layout.className += " sticky-sidebar"
     rerun = ui.link_button("Rerun with changes", ui.href(result.rerun_url or ""), quiet=True)
     return ui.page(
         f"Sources: {result.name}",
         ui.warnings(components.attrs["warnings"].splitlines()),
-        layout,
+        html.Div(ui.with_sidebar([_controls(kept)], content), className="sticky-sidebar"),
         dcc.Store(Id.QUERY, data=_query(kept)),
         dcc.Location(id=Id.GO, refresh="callback-nav"),
         lead=f"From {result.params.summary}.",
@@ -144,7 +142,7 @@ def _overview(kept: Kept) -> list[Any]:
 def _table(kept: Kept) -> list[Component]:
     table = summaries.component_table(components_of(kept.result), kept.names)
     axes = f"Places are from the head's centre: {summaries.AXES}."
-    return [frame_table(table), ui.hint(axes, mt=6)]
+    return [whole_table(table), ui.hint(axes, mt=6)]
 
 
 def _to_dcm(kept: Kept) -> Component | None:

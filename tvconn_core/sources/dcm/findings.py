@@ -12,7 +12,8 @@ AMONG_CANDIDATES = (
 )
 GRAPH_KEY = (
     "By each arrow is its strength in 1/s, and by each diamond the factor by which the condition "
-    "changes it, both with their 90% interval. Crowded sources are moved apart."
+    "changes it, both with their 90% interval. Crowded sources are moved apart. A strength "
+    "often stays at its prior, since a dipole's size is unknown; the changes say more."
 )
 
 
@@ -81,7 +82,7 @@ def connection_table(fit: xr.Dataset) -> pd.DataFrame:
     for each in effects(fit).to_dict("records"):
         sure = fit["effect_probability"].sel({k: each[k] for k in ("contrast", "source", "target")})
         way = f"{'Stronger' if each['estimate'] > 1 else 'Weaker'}: {chance(sure.item())}"
-        rows.append((each, f"Factor, {each['contrast']} over {reference}", ".2f", way))
+        rows.append((each, f"{each['contrast']} ÷ {reference}", ".2f", way))
     for each in strengths(fit).to_dict("records"):
         rows.append((each, f"{each['kind'].capitalize()} strength (1/s)", ".1f", ""))
     return pd.DataFrame(

@@ -20,6 +20,7 @@ from tvconn_core.workspace.stored import StoredRecording
 from tvconn_core.workspace.tasks import find_task
 
 _BEFORE_WARNINGS = 20
+_LONGEST_LIST = 2000  # characters; a lead field has thousands of numbers
 _PROVENANCE = {
     "tvconn_version": "Version of tvconn",
     "library_versions": "Libraries",
@@ -134,5 +135,6 @@ def _flattened(values: Mapping[str, Any], within: Iterable[str] = ()) -> Iterato
 
 def _words(value: Any) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(map(_words, value))
+        text = ", ".join(map(_words, value))
+        return f"{text[:_LONGEST_LIST]}… (all are in the recipe)" if text[_LONGEST_LIST:] else text
     return f"{value:.8g}" if isinstance(value, float) else _cell(value)
