@@ -197,9 +197,9 @@ def _linkwise(size: Size, estimation: Estimation) -> list[Stage]:
     """Real signals change in many more ways than simulated ones, and each way is searched."""
     k, rows, width = size.channels, size.rows, size.width
     if size.simulated:
-        small = k * (4e8 + 80 * rows * width) + 1.4 * rows * width**2
+        small = k * (3e8 + 50 * rows * width) + 1.4 * rows * width**2
     else:
-        small = k * (4e8 + rows * (3e5 + 3000 * width))
+        small = k * (4e8 + rows / size.trials**0.5 * (2e5 + 2200 * width))
     threads = size.cores if rows * size.inputs > 2e6 else 1
     each = 12 * rows + 6 * width**2 + 3 * min(rows, 4096) * width
     return [Stage(small, 0.0, threads, 8 * (2 * rows * k + threads * each) + 2 * model_bytes(size))]
