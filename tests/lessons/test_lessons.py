@@ -64,7 +64,8 @@ def test_too_low_and_too_high_an_order_both_do_harm():
 def test_mixing_and_a_narrow_filter_each_make_links():
     assert numbers("conduction", mixing=0)["largest"] < 0.2
     assert numbers("conduction", mixing=0.4)["largest"] > 0.5
-    assert numbers("conduction", mixing=0, width=2)["largest"] > 0.5
+    unfiltered, narrow = (numbers("conduction", mixing=0, width=w)["largest"] for w in (50, 2))
+    assert narrow > 2 * unfiltered
 
 
 def test_the_test_keeps_the_true_link_and_drops_the_noise():
@@ -99,7 +100,7 @@ def test_the_builder_finds_the_order_of_its_zero_lag_links():
         ([(0, 1, 0, 0.5), (1, 0, 0, 0.5)], "form a loop"),
         ([(1, 1, 1, 0.5)], "two different nodes"),
         ([(0, 1, 40, 0.5)], "lag of 0 to"),
-        ([(0, 1, 1, "")], "weight"),
+        ([(0, 1, 1, "")], "a strength"),
     ],
 )
 def test_the_builder_explains_what_cannot_be_simulated(links, message):

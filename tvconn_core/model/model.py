@@ -1,4 +1,4 @@
-"""The one result that every estimator returns."""
+"""The immutable model, and the measures that it gives."""
 
 import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,8 +9,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tvconn_core import model_checks as checks
-from tvconn_core import model_dataset
 from tvconn_core.arrays import Bools, Floats, Ints, frozen
 from tvconn_core.channels import find_channels, listed
 from tvconn_core.errors import InputError, as_input_error, warn
@@ -20,6 +18,7 @@ from tvconn_core.measures.chunks import spans
 from tvconn_core.measures.evaluator import Evaluator
 from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
 from tvconn_core.measures.request import Request
+from tvconn_core.model import checks, storage
 from tvconn_core.progress import Progress
 
 
@@ -246,12 +245,12 @@ class Model:
 
     def to_dataset(self) -> xr.Dataset:
         """Return everything in the model as a dataset that can be written to netCDF."""
-        return model_dataset.pack(self._arguments())
+        return storage.pack(self._arguments())
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> "Model":
         """Return the model that `to_dataset` described."""
-        return cls(**model_dataset.unpack(dataset))
+        return cls(**storage.unpack(dataset))
 
     def _arguments(self) -> dict[str, Any]:
         names = (
