@@ -48,7 +48,7 @@ def forecast(recording: StoredRecording, recipe: Recipe) -> Forecast:
         # The cost goes with the order's square or cube, so a guess at it would not do.
         order = select_order(recording.prepared(recipe.prepare), estimation)
         estimation = estimation.changed(order=order)
-    fit = cost(shape, planned.sfreq, estimation)
+    fit = cost(shape, planned.sfreq, estimation, simulated=recording.simulated)
     whole = fit._replace(seconds=fit.seconds + planned.values_read * _SECONDS_A_VALUE)
     warnings = [*planned.warnings, *_doubts(recording, planned)]
     return Forecast(planned, trials, estimation.order, whole, warnings)
