@@ -58,8 +58,13 @@ def peaks(model: Model, measure: str) -> xr.DataArray:
 def matrices(
     panels: Mapping[str, xr.DataArray], label: str, top: float = 1
 ) -> dict[str, go.Figure]:
-    """Draw (source, target) values on one scale."""
-    return {name: matrix_figure(values, label, scale=Scale(top)) for name, values in panels.items()}
+    """Draw (source, target) values on one scale. The cells show their numbers, so need no bar."""
+    return {
+        name: matrix_figure(values, label, scale=Scale(top))
+        .update_traces(showscale=False)
+        .update_layout(title={"text": label, "font": {"size": 12}, "y": 0.98}, margin={"t": 76})
+        for name, values in panels.items()
+    }
 
 
 def against_truth(

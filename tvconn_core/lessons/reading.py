@@ -100,7 +100,7 @@ ZERO_LAG = Lesson(
     "place for that, so it invents lagged links into C. Lagged PDC (LPDC) models the zero-lag "
     "effect and takes it out. It must be told which channel comes first, and it does not undo "
     "volume conduction.",
-    "Raise the zero-lag effect, and watch the bottom row of each matrix.",
+    "Lower the zero-lag effect, and watch the bottom row of each matrix.",
     (Slider("strength", "Zero-lag effect B → C", "Acts within a sample.", _STRENGTHS, 0.8),),
     _zero_lag,
 )
