@@ -61,6 +61,7 @@ def test_a_wrong_model_is_called_out_and_compared_with_a_right_one(page, server,
 def test_a_significance_test_hides_the_absent_links(page, server, check_access):
     open_fit(page, server, order=3)
     result = ResultPage(page)
+    result.settle()
     result.press("Statistics", "tab")
     page.get_by_label("Accepted error rate (%)").fill("0")
     result.press("Run the test")
@@ -82,6 +83,7 @@ def test_the_channel_order_is_moved_and_inferred(page, server, check_access):
     rec, truth = chain("laplace", 0)
     open_fit(page, server, rec, order=2)
     result = ResultPage(page)
+    result.settle()
     result.press("Channel order", "tab")
     expect(page.get_by_role("tabpanel").locator(".js-plotly-plot")).to_have_count(2)
     pills = page.get_by_role("tabpanel").locator(".mantine-Pill-root")

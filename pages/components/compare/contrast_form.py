@@ -7,12 +7,12 @@ import dash_mantine_components as dmc
 from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update
 from dash.development.base_component import Component
 
-from tvconn_core.cli.commands.run import parse_bands
 from tvconn_core.errors import InputError
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
 from tvconn_core.inference.contrasts.settings import INDIVIDUAL, Contrast, intervals_between
 from tvconn_core.inference.options import level_from
 from tvconn_core.measures import MEASURES
+from tvconn_core.measures.bands import parse_bands
 from tvconn_core.recording.preparation import plan
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 

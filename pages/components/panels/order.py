@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, ctx, no_update
+from dash import Input, Output, State, callback, clientside_callback, ctx, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.figures.maps import matrix_figure
@@ -21,7 +21,7 @@ from ..frames import frame_table
 from ..job_watch import JobWatch
 from ..result import controls
 from ..result.ids import Ids as Result
-from ..result.panel import Panel, Shown, change_view, sets_view
+from ..result.panel import Panel, Shown, sets_view
 from ..result.slots import Slot
 from ..session import desk
 
@@ -33,6 +33,19 @@ class Ids(StrEnum):
     SUGGESTED = "order-suggested"
 
 
+# The list follows the view, and the view follows a drag. A name that is removed goes last.
+_KEEP_IN_STEP = """(listed, view, choices) => {
+    const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+    const fitted = choices.map(({value}) => value);
+    let order = view.order?.length ? view.order : fitted;
+    const {triggered} = dash_clientside.callback_context;
+    if (triggered.some(({prop_id}) => prop_id.endsWith(".value"))) {
+        order = [...listed, ...order.filter((name) => !listed.includes(name))];
+        setTimeout(() => tvconn.view.change({order: same(order, fitted) ? [] : order}));
+    }
+    return same(order, listed) ? dash_clientside.no_update : order;
+}"""
+
 WATCH = JobWatch("order")
 
 
@@ -41,7 +54,8 @@ def _draw(shown: Shown) -> Component:
     pills = dmc.MultiSelect(
         id=Ids.LIST,
         value=names,
-        data=options(names),
+        data=options(shown.result.model().channels),
+        searchable=True,
         withPillsReorder=True,
         hidePickedOptions=True,
         label="Earliest cause first",
@@ -111,22 +125,13 @@ def _sensitivity(shown: Shown) -> Component:
     )
 
 
-@callback(
+clientside_callback(
+    _KEEP_IN_STEP,
     Output(Ids.LIST, "value"),
     Input(Ids.LIST, "value"),
     Input(Result.VIEW, "data"),
-    State(Result.START, "data"),
+    State(Ids.LIST, "data"),
 )
-def _keep_in_step(dragged: list[str], view: dict[str, Any], start: dict[str, Any]) -> Any:
-    """The list follows the view, and the view follows a drag."""
-    fitted = desk().result(start["result"]).model().channels
-    current = view.get("order") or fitted
-    if list(ctx.triggered_prop_ids) != [f"{Ids.LIST}.value"]:
-        return no_update if current == dragged else current
-    whole = [*dragged, *(name for name in current if name not in dragged)]
-    if whole != current:
-        change_view(order=[] if whole == fitted else whole)
-    return no_update if whole == dragged else whole
 
 
 @callback(

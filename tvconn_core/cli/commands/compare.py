@@ -6,13 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from tvconn_core.cli.commands._testing import check_target, deliver, described
-from tvconn_core.cli.commands.run import parse_bands
 from tvconn_core.cli.console import progress_bar
 from tvconn_core.cli.options import RecipeFlags, comma_list, recipe_options
 from tvconn_core.inference import summaries
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
 from tvconn_core.inference.contrasts.settings import INDIVIDUAL, Contrast, intervals_between
+from tvconn_core.measures.bands import parse_bands
 from tvconn_core.recording.preparation import plan
 
 

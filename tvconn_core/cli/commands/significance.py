@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from tvconn_core.cli.commands._testing import check_target, deliver, described
-from tvconn_core.cli.commands.run import parse_freqs
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.cli.options import RecipeFlags, parse_freqs, recipe_options
 from tvconn_core.inference import summaries
 from tvconn_core.inference.links.settings import NULLS, Significance
 
