@@ -6,7 +6,6 @@ Each person makes the same seeded requests in both rounds, over HTTP on loopback
 the machine with the server.
 """
 
-import json
 import os
 import random
 import re
@@ -21,7 +20,8 @@ import psutil
 
 from benchmarks.timing import machine, print_table
 from tools import drive
-from tools.client import Client, components, is_on_page, payload, triggers
+from tools.client import Client, components, payload, triggers
+from tvconn_core.lessons import LESSONS
 from tvconn_core.workspace.workspace import Workspace
 
 PEOPLE, JOBS, SUBMITTERS = 30, 50, 5
@@ -54,9 +54,6 @@ class Person(Client):
         super().__init__(url)
         self.name, self.results, self.round = name, results, Round()
         self.sign_in(name, PASSWORD)
-        answer = json.dumps(self.page("/learn").json())
-        self.lessons = sorted(set(re.findall(r'"href": "(/learn\?[^"]+)"', answer)))
-        assert self.lessons, "the Learn page lists no lessons"
 
     def request(self, method, path, **options):
         began = time.perf_counter()
@@ -85,19 +82,18 @@ class Person(Client):
                 self._set(page, key, "data", start | {"view": view})
 
     def see_lesson(self, chance):
-        page = self._open(chance.choice(self.lessons))
-        key = next(key for key, props in page.items() if {"min", "max", "value"} <= props.keys())
-        self._set(page, key, "value", page[key][chance.choice(["min", "max"])])
+        key = chance.choice(list(LESSONS))
+        page, sliders = self._open(f"/learn?lesson={key}"), LESSONS[key].sliders
+        values = {"lesson": key} | {slider.name: slider.default for slider in sliders}
+        moved = chance.choice(sliders)
+        for change in ({}, {moved.name: chance.choice(moved.stops)}):
+            self._set(page, "learn-values", "data", values | change)
 
     def see_jobs(self, chance):
         self._set(self._open("/jobs"), "jobs-poll", "n_intervals", 1)
 
     def _open(self, address):
-        page = components(self.page(address).json())
-        for callback in self.callbacks:
-            if not callback["prevent_initial_call"] and is_on_page(callback, page):
-                self.call(payload(callback, page))
-        return page
+        return components(self.page(address).json())
 
     def _set(self, page, key, name, value):
         page[key][name] = value

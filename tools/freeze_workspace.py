@@ -49,6 +49,8 @@ def _fill(workspace: Workspace, folder: Path) -> dict[str, Any]:
     workspace.run_queued()
     anna.share(shared)
     anna.submit("significance", [shared], {"freqs": [10, 20], "surrogates": 99, "level": 0.05})
+    anna.submit("states", [simulation], {"search": {"states": 2, "order": 1}})
+    anna.submit("state-space", [simulation], {})
     workspace.run_queued()
     assert all(job.state == "done" for job in anna.jobs()), anna.jobs()
     return {
