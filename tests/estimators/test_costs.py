@@ -9,7 +9,8 @@ import pytest
 
 import tvconn_core as tv
 from tests.estimators.helpers import SFREQ, chain, fit
-from tvconn_core.estimators import ESTIMATORS, Estimation, check, cost, machine
+from tvconn_core import memory
+from tvconn_core.estimators import ESTIMATORS, Estimation, check, cost
 from tvconn_core.parallel import limit_cores
 
 
@@ -64,19 +65,10 @@ def test_trials_count_towards_a_window():
 def test_work_beyond_the_memory_is_refused_with_what_to_reduce(
     shape, settings, remedy, monkeypatch
 ):
-    monkeypatch.setattr(machine, "free_bytes", lambda: 8 * 10**9)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 8 * 10**9)
     with pytest.raises(tv.InputError, match=f"8.0 GB is free.*{remedy}"):
         check(shape, 256.0, Estimation(**settings))
     check((1, 19, 3600 * 256), 256.0, Estimation(order=8))
-
-
-def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine, "_CONTAINER", tmp_path)
-    (tmp_path / "memory.stat").write_text("anon 400\nfile 500\n")
-    (tmp_path / "memory.max").write_text("1000\n")
-    assert machine.free_bytes() == 600
-    (tmp_path / "memory.max").write_text("max\n")
-    assert machine.free_bytes() > 10**6
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

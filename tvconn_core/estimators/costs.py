@@ -3,19 +3,18 @@
 import math
 from typing import NamedTuple
 
-from tvconn_core.errors import InputError
 from tvconn_core.estimators import machine
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.limits import Shape, check_amount, highest_order, window_samples
 from tvconn_core.estimators.order import most_lags
 from tvconn_core.estimators.workloads import Size, Stage, model_bytes, signal_bytes, stages
+from tvconn_core.memory import check_free
 from tvconn_core.parallel import cores
 
 _MOST_TIMES, _FEWEST_TIMES = 1000, 50
 _MODEL_BYTES = 48e6
 _SUSTAINED = 0.85  # Of the probe's best rates.
 _FURTHER_CORE = 0.8  # What each core beyond the first adds.
-_TRIVIAL_BYTES = 2e7  # Not worth asking the system about.
 _USABLE = 0.9  # Of the free memory.
 _TYPICAL_WINDOW = 0.6  # Of the recording. Real EEG asks for long ones.
 _TYPICAL_ORDER = 6  # What BIC chooses for scalp EEG under the default preparation.
@@ -65,11 +64,7 @@ def check_memory(shape: Shape, sfreq: float, estimation: Estimation) -> None:
     """Refuse a fit that needs more memory than is free, and say what to reduce."""
     size, parts = _plan(shape, sfreq, estimation, 1)
     needed = _peak_bytes(size, parts)
-    if needed > _TRIVIAL_BYTES and needed > _USABLE * (free := machine.free_bytes()):
-        raise InputError(
-            f"This fit needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
-            f"free. {_remedy(size, estimation, needed)}"
-        )
+    check_free(needed, "This fit", _remedy(size, estimation, needed), usable=_USABLE)
 
 
 def _plan(

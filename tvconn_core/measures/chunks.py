@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
-import psutil
 
 from tvconn_core.arrays import Floats
-from tvconn_core.errors import InputError
+from tvconn_core.memory import check_free
 from tvconn_core.parallel import cores, thread_map
 from tvconn_core.progress import Progress
 
@@ -48,14 +47,12 @@ def allocate_links(times: int, rows: int, count: int, rows_are: str = "frequenci
 
 def allocate(sizes: Mapping[str, int]) -> Floats:
     """Return an empty array with these named sizes, unless it would crowd out the machine."""
-    needed = 8 * math.prod(sizes.values())
-    if needed > 16 * PIECE and needed > 0.8 * (free := psutil.virtual_memory().available):
-        shape = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
-        raise InputError(
-            f"{shape} would take {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
-            "free. Ask for fewer frequencies, for band averages (band_connectivity) or for a "
-            "shorter span (select), or fit with a larger step or fewer channels."
-        )
+    check_free(
+        8 * math.prod(sizes.values()),
+        " × ".join(f"{size:,} {name}" for name, size in sizes.items()),
+        "Ask for fewer frequencies, for band averages (band_connectivity) or for a shorter span "
+        "(select), or fit with a larger step or fewer channels.",
+    )
     return aligned(*sizes.values())
 
 

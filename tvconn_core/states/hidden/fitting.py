@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from tvconn_core.arrays import Floats, Ints, frozen
@@ -11,6 +10,7 @@ from tvconn_core.errors import InputError, warn
 from tvconn_core.estimators.order import best_order, order_curves
 from tvconn_core.estimators.problem import usable_samples
 from tvconn_core.estimators.signals import standardise
+from tvconn_core.memory import check_free
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording import Recording
@@ -101,11 +101,8 @@ def _check_amount(rows: int, channels: int, order: int, settings: StateSearch) -
         )
     states = settings.max_states if settings.states == "auto" else settings.states
     needed = 8 * (rows * (3 * columns + 8 * states) + 4 * states * columns**2)
-    if needed > psutil.virtual_memory().available:
-        raise InputError(
-            f"Hidden states of these data would need {needed / 1e9:.1f} GB, more memory than is "
-            "free. Choose a shorter span, fewer channels or a lower order, or resample."
-        )
+    remedy = "Choose a shorter span, fewer channels or a lower order, or resample."
+    check_free(needed, "Hidden states of these data", remedy)
 
 
 def _by_mean_time(probabilities: Floats) -> Ints:
