@@ -11,10 +11,11 @@ import numpy as np
 from dynamax.hidden_markov_model import LinearAutoregressiveHMM
 
 import tvconn_core as tv
-from benchmarks.state_accuracy import PAPER_SIZE, matching
+from benchmarks.state_accuracy import PAPER_SIZE
 from benchmarks.timing import best_times, machine, print_table
 from tvconn_core.estimators.problem import usable_samples
 from tvconn_core.estimators.signals import standardise
+from tvconn_core.simulation import match_states
 from tvconn_core.states.hidden import em
 from tvconn_core.states.hidden.regression import Rows
 from tvconn_core.states.hidden.start import Windows, cross_fit
@@ -65,7 +66,7 @@ def main() -> None:
     our_path = tv.fit_states(simulation.recording, states=STATES, order=ORDER, restarts=STARTS).path
     fits = [rival.fit(seed, ITERATIONS) for seed in range(STARTS)]
     best, _ = max(fits, key=lambda fit: np.nan_to_num(fit[1], nan=-np.inf))
-    right = [100 * matching(path, simulation.path)[0] for path in (our_path, rival.path(best))]
+    right = [100 * match_states(path, simulation.path)[0] for path in (our_path, rival.path(best))]
     print(machine(), end="\n\n")
     print_table(
         ["", "An iteration, ms", "Times ours (target 3)", f"Right state, best of {STARTS}, %"],

@@ -11,7 +11,7 @@ from tvconn_core.inference.options import level_from
 from tvconn_core.recording.preparation import Preparation, default_preparation
 from tvconn_core.states import summaries
 from tvconn_core.states.recipe import SpaceRecipe, parse_groups
-from tvconn_core.states.space.settings import LinkTest
+from tvconn_core.states.space.settings import CausalityTest
 
 from .components import ui
 from .components.fields import Fields, given, side_by_side
@@ -66,8 +66,8 @@ def _view(result_id: str) -> Component:
 
 
 def _cards(earlier: SpaceRecipe | None) -> list[Any]:
-    recipe = earlier or SpaceRecipe(test=LinkTest())
-    model, test = recipe.model, recipe.test or LinkTest()
+    recipe = earlier or SpaceRecipe(test=CausalityTest())
+    model, test = recipe.model, recipe.test or CausalityTest()
     groups = dmc.Textarea(
         id=FIELDS.id("groups"),
         label="Groups of channels",

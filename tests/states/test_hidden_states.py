@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import tvconn_core as tv
-from benchmarks.state_accuracy import PAPER_SIZE, matching
+from benchmarks.state_accuracy import PAPER_SIZE
+from tvconn_core.simulation import match_states
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +20,7 @@ def states(simulation):
 
 
 def test_the_path_and_each_states_network_are_found(simulation, states):
-    share, found = matching(states.path, simulation.path)
+    share, found = match_states(states.path, simulation.path)
     assert share > 0.95
     pdc = states.connectivity("pdc", freqs=[10, 40])
     assert pdc.dims == ("state", "freq", "source", "target")
@@ -30,7 +31,7 @@ def test_the_path_and_each_states_network_are_found(simulation, states):
 
 
 def test_occupancy_dwell_and_transitions_follow_the_truth(simulation, states):
-    _, found = matching(states.path, simulation.path)
+    _, found = match_states(states.path, simulation.path)
     true_shares = np.bincount(simulation.path.ravel()) / simulation.path.size
     np.testing.assert_allclose(states.occupancy[found], true_shares, atol=0.02)
     visits = 40 + (np.diff(simulation.path) != 0).sum()
@@ -45,7 +46,7 @@ def test_occupancy_dwell_and_transitions_follow_the_truth(simulation, states):
 def test_large_problems_are_solved(changes):
     simulation = tv.simulate("switching", seed=11, **PAPER_SIZE | changes)
     states = tv.fit_states(simulation.recording, states=5, order=3, restarts=1)
-    assert matching(states.path, simulation.path)[0] >= 0.95
+    assert match_states(states.path, simulation.path)[0] >= 0.95
 
 
 @pytest.mark.parametrize("count", [1, 2, 4])
@@ -80,7 +81,7 @@ def test_gaps_a_flat_channel_and_a_copied_one_are_handled(simulation):
     with pytest.warns(tv.DataWarning):
         states = tv.fit_states(tv.Recording(data, 200), states=3, order=2)
     assert not states.observed[0, 100:132].any()
-    assert matching(states.path[states.observed], simulation.path[states.observed])[0] > 0.95
+    assert match_states(states.path[states.observed], simulation.path[states.observed])[0] > 0.95
     assert states.connectivity("gpdc").sizes["source"] == 7
 
 

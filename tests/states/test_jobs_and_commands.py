@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import tvconn_core as tv
-from benchmarks.state_accuracy import matching
+from tvconn_core.simulation import match_states
 from tvconn_core.states.hidden.events import reaction_times, sorting_labels
 from tvconn_core.states.recipe import parse_groups
 from tvconn_core.workspace.exports.report import report
@@ -60,7 +60,9 @@ def test_the_states_command_writes_each_samples_state(tmp_path):
     options = ["--sfreq", 200, "--states", 3, "--order", 2, "-o", tmp_path / "out.csv"]
     done = tvconn("states", tmp_path / "in.npy", *options)
     assert done.returncode == 0, done.stderr
-    assert matching(pd.read_csv(tmp_path / "out.csv")["path"].values, simulation.path[0])[0] > 0.95
+    assert (
+        match_states(pd.read_csv(tmp_path / "out.csv")["path"].values, simulation.path[0])[0] > 0.95
+    )
     refused = tvconn("states", tmp_path / "in.npy", *options, "--dwell", -1)
     assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
 

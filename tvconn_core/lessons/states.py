@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy.optimize import linear_sum_assignment
 from scipy.signal import lfilter
 
 from tvconn_core.figures.states import raster_figure
@@ -12,7 +11,7 @@ from tvconn_core.lessons import parts
 from tvconn_core.lessons.lesson import Lesson, Outcome, Slider
 from tvconn_core.measures.granger import as_state_space, granger_in_time
 from tvconn_core.model import Model
-from tvconn_core.simulation import Link
+from tvconn_core.simulation import Link, match_states
 from tvconn_core.simulation.switching import SwitchingOptions, switching
 from tvconn_core.states.hidden.fitting import fit_states
 from tvconn_core.states.space.fitting import fit_state_space
@@ -23,16 +22,14 @@ def _hidden(dwell: float, asked: float) -> Outcome:
     simulation = switching(options, np.random.default_rng(0))
     found = fit_states(simulation.recording, states=int(asked), order=2, restarts=2, iterations=15)
     # The states' numbers are arbitrary, so give each the colour of the true one that it matches.
-    size = max(options.states, int(asked))
-    agreement = np.zeros((size, size))
-    np.add.at(agreement, (found.path, simulation.path), 1)
-    renamed = linear_sum_assignment(agreement, maximize=True)[1][found.path]
+    right, matches = match_states(found.path, simulation.path)
+    renamed, size = np.argsort(matches)[found.path], len(matches)
     events = simulation.recording.events.assign(trial=0)
     figures = {
         title: raster_figure(replace(found, path=path, transitions=np.eye(count)), events)
         for title, path, count in (("Truth", simulation.path, 3), ("Estimate", renamed, size))
     }
-    numbers = {"right": float((renamed == simulation.path).mean())}
+    numbers = {"right": right}
     return Outcome(
         figures, "{right:.0%} of the samples get the right state.".format(**numbers), numbers
     )

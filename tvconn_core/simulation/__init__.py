@@ -3,7 +3,7 @@
 from tvconn_core.simulation.generator import Sensors, Simulation, generate
 from tvconn_core.simulation.links import Link, link_matrices
 from tvconn_core.simulation.registry import SIMULATIONS, simulate
-from tvconn_core.simulation.scoring import link_error
+from tvconn_core.simulation.scoring import link_error, match_states
 
 __all__ = [
     "SIMULATIONS",
@@ -13,5 +13,6 @@ __all__ = [
     "generate",
     "link_error",
     "link_matrices",
+    "match_states",
     "simulate",
 ]

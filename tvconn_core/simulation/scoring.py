@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tvconn_core.arrays import Ints
 from tvconn_core.errors import InputError
 from tvconn_core.model import Model
 
@@ -27,3 +28,17 @@ def link_error(model: Model, truth: Model, measure: str = "lpdc", *, skip: float
     found, true = (each.at(times).connectivity(measure, freqs).values for each in (model, truth))
     links = ~np.eye(len(truth.channels), dtype=bool)
     return float(np.sqrt(np.mean((found - true)[..., links] ** 2)))
+
+
+def match_states(path: Ints, truth: Ints) -> tuple[float, Ints]:
+    """Return the share of right samples under the best naming, and each true state's match.
+
+    The numbers of fitted states are arbitrary, so they are paired one to one with the true ones.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    size = max(path.max(), truth.max()) + 1
+    agreement = np.zeros((size, size))
+    np.add.at(agreement, (truth, path), 1)
+    true, found = linear_sum_assignment(agreement, maximize=True)
+    return float(agreement[true, found].sum() / path.size), found

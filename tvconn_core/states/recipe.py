@@ -17,7 +17,7 @@ from tvconn_core.states.hidden.events import events_dataset
 from tvconn_core.states.hidden.fitting import fit_states
 from tvconn_core.states.hidden.settings import StateSearch
 from tvconn_core.states.space.fitting import fit_state_space
-from tvconn_core.states.space.settings import Identification, LinkTest
+from tvconn_core.states.space.settings import CausalityTest, Identification
 
 _PREPARED = 0.05  # the share of the progress bar
 
@@ -59,7 +59,7 @@ class SpaceRecipe(_Prepared):
         None, description="Give two or more names, each with its channels; or none for channels."
     )
     lead_field: LeadFieldTable | None = Field(None, description="A lead field to unmix with.")
-    test: LinkTest | None = Field(None, description="The test of each link, or none.")
+    test: CausalityTest | None = Field(None, description="The test of each link, or none.")
 
     @property
     def summary(self) -> str:

@@ -11,7 +11,7 @@ from tvconn_core.cli.options import RecipeFlags, recipe_options
 from tvconn_core.recording.lead_field import read_lead_field
 from tvconn_core.states import summaries
 from tvconn_core.states.recipe import SpaceRecipe, parse_groups
-from tvconn_core.states.space.settings import Identification, LinkTest
+from tvconn_core.states.space.settings import CausalityTest, Identification
 
 
 @recipe_options(fit=False)
@@ -32,9 +32,9 @@ def command(
         Path | None, Option(help="Unmix with this CSV or .npy file of channels × sources.")
     ] = None,
     surrogates: Annotated[int, Option(help="Test each link with this many; 0 for no test.")] = 0,
-    level: Annotated[float, described(LinkTest, "level")] = 0.05,
-    correction: Annotated[str | None, described(LinkTest, "correction")] = None,
-    seed: Annotated[int, described(LinkTest, "seed")] = 0,
+    level: Annotated[float, described(CausalityTest, "level")] = 0.05,
+    correction: Annotated[str | None, described(CausalityTest, "correction")] = None,
+    seed: Annotated[int, described(CausalityTest, "seed")] = 0,
 ) -> None:
     """Find Granger causality from a state-space model, which allows for sensor noise."""
     check_target(output, file, *filter(None, [lead_field]))

@@ -15,7 +15,7 @@ from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
 from tvconn_core.measures.granger import StateSpace, granger_in_frequency, granger_in_time
 from tvconn_core.progress import Progress, part
 from tvconn_core.states.space.bootstrap import Segment, link_statistics, markov_coefficients
-from tvconn_core.states.space.settings import LinkTest
+from tvconn_core.states.space.settings import CausalityTest
 
 ChannelGroups = Mapping[str, Iterable[str]] | None
 
@@ -106,7 +106,7 @@ class StateSpaceFit:
         The settings are `surrogates` (199), `level` (0.05), `correction` (None or "fdr") and
         `seed`. Returns the Granger `value`, `p` and `significant`, each (source, target).
         """
-        test = LinkTest.parse(settings)
+        test = CausalityTest.parse(settings)
         if permutation_p(0, test.surrogates) > test.level:
             raise InputError(
                 f"With {test.surrogates} surrogates no p can reach {test.level:g}. Use at least "

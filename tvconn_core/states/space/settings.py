@@ -31,7 +31,7 @@ class Identification(Settings):
     )
 
 
-class LinkTest(Settings):
+class CausalityTest(Settings):
     """The bootstrap test of each link."""
 
     surrogates: int = Field(
