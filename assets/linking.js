@@ -66,7 +66,7 @@
     } else if (timeline) {
       view.change({ time: rounded(point.x - timeline.offset) });
     } else if (film && point.customdata) {
-      view.change({ link: point.customdata.slice(0, 2).map((end) => film.channels[end]) });
+      view.change({ link: Array.from(point.customdata.slice(0, 2), (end) => film.channels[end]) });
     } else if (film && point.data.name === "channels") {
       const name = film.channels[point.pointNumber % film.channels.length];
       const { marked, tab } = view.current;

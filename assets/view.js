@@ -12,6 +12,7 @@
   let path = null;
   const listeners = [];
   const followers = new Map();
+  const emptied = new Set();
   const halfTyped = {};
 
   const view = (tvconn.view = {
@@ -96,12 +97,21 @@
     const last = propsOf(id).data?.view;
     const hidden = id.tab && id.tab !== view.current.tab;
     const fresh = last && follows.every((key) => same(view.current[key], last[key]));
-    if (!hidden && !fresh) setProps(id, { data: { result, view: view.current } });
+    if (hidden) {
+      // A Dash graph that is unmounted with its tab comes back blank, so a tab is drawn afresh.
+      if (last && id.name === `tab-${id.tab}` && !emptied.has(id.tab)) {
+        emptied.add(id.tab);
+        setProps({ type: id.holds, name: id.name, tab: id.tab }, { children: null });
+      }
+    } else if (emptied.delete(id.tab) || !fresh) {
+      setProps(id, { data: { result, view: view.current, asked: performance.now() } });
+    }
   }
 
   (window.dash_clientside ??= {}).result = {
     start(opening) {
       [result, path] = [opening.result, location.pathname];
+      emptied.clear();
       for (const key in halfTyped) delete halfTyped[key];
       view.preview(opening.view);
       history.replaceState({ result, view: view.current }, "", `?${query()}`);
@@ -139,6 +149,15 @@
     event.stopImmediatePropagation();
     view.preview(event.state.view);
     view.commit();
+  });
+
+  // Chromium fetches the page's icon again at each change of address, unless it is inline.
+  addEventListener("load", async () => {
+    const icon = document.querySelector("link[rel=icon]");
+    const response = icon && (await fetch(icon.href).catch(() => null));
+    if (!response?.ok) return;
+    const reader = Object.assign(new FileReader(), { onload: () => (icon.href = reader.result) });
+    reader.readAsDataURL(await response.blob());
   });
 
   addEventListener("click", ({ target }) => {

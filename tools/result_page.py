@@ -10,6 +10,7 @@ from tvconn_core.arrays import Floats
 # True once no slot waits for the server and each figure on the page has been drawn.
 SETTLED = """() => !document.querySelector(
         "#result-page :is([data-dash-is-loading=true], .mantine-Skeleton-root)")
+    && !document.querySelector("#result-page [role=tabpanel] > div > .slot:empty")
     && Boolean(window.tvconn.view.current && document.getElementById("result-page"))
     && [...document.querySelectorAll("[data-figure]")].every(slot => {
         const plot = slot.querySelector(".js-plotly-plot");
