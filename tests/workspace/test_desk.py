@@ -194,6 +194,10 @@ def test_the_servers_folder_is_read_in_place_and_never_changed(tmp_path):
     (tmp_path / "data" / "link.csv").symlink_to(write_table(tmp_path / "outside.csv"))
     workspace = Workspace(tmp_path / "w", data_folder=tmp_path / "data")
     anna = workspace.desk("anna")
+    for folder in (tmp_path, tmp_path / "data"):
+        (folder / "participants.tsv").write_text("participant_id\nsub-01\n")
+    assert anna.server_participants(".").parent.name == "data"
+    assert [anna.server_participants(name) for name in ("..", str(tmp_path), "\0")] == [None] * 3
     assert anna.server_files() == ["ward/one.csv"]
     assert workspace.desk(new_guest()).server_files() == []
     for name in ("link.csv", "../outside.csv", str(file)):

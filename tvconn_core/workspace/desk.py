@@ -69,6 +69,11 @@ class Desk(Access):
         folder = self._workspace.server_folder
         return [] if folder is None or self.guest else folder.names()
 
+    def server_participants(self, dataset: str) -> Path | None:
+        """Return participants.tsv of a BIDS folder in the server's folder ("." for that itself)."""
+        folder = self._workspace.server_folder
+        return None if folder is None or self.guest else folder.participants(dataset)
+
     def add_server_file(self, name: str) -> StoredRecording:
         """Add one of `server_files` to the user's recordings, without copying it."""
         self._refuse_guests()

@@ -1,6 +1,7 @@
 """A folder of recordings on the server, which everyone with an account may read."""
 
 import os
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.recording.readers import main_files
 
 _MOST_FOLDERS = 5_000
+_PARTICIPANTS = "participants.tsv"
 
 
 class ServerFolder:
@@ -26,20 +28,31 @@ class ServerFolder:
 
     def files(self, name: str) -> list[Path]:
         """Return the recording that `names` lists under `name`, and then its companions."""
-        if name not in self.names():
+        main = self._inside(name)
+        groups = {} if main is None else self._recordings(main.parent)
+        if main is None or main not in groups:
             raise InputError("There is no such recording in the server's folder. Choose another.")
-        main = self.path / name
-        return [main, *self._recordings(main.parent)[main]]
+        return [main, *groups[main]]
+
+    def participants(self, dataset: str) -> Path | None:
+        """Return the table of participants of a BIDS folder within this one, if it has one."""
+        return self._inside(f"{dataset}/{_PARTICIPANTS}")
+
+    def _inside(self, name: object) -> Path | None:
+        """Return the file of a name from a browser, unless it is hidden or leads outside."""
+        relative = Path(str(name))
+        if relative.anchor or any(part.startswith(".") for part in relative.parts):
+            return None
+        path = self.path / relative
+        with suppress(OSError, ValueError):
+            if path.is_file() and path.resolve().is_relative_to(self.path):
+                return path
+        return None
 
     def _recordings(self, folder: Path) -> dict[Path, list[Path]]:
-        files = [
-            path
-            for path in sorted(folder.iterdir())
-            if not path.name.startswith(".")
-            and path.is_file()
-            and path.resolve().is_relative_to(self.path)
-        ]
+        names = (path.relative_to(self.path) for path in sorted(folder.iterdir()))
+        files = (self._inside(name) for name in names if name.name != _PARTICIPANTS)
         try:
-            return main_files(files)
+            return main_files(filter(None, files))
         except InputError:
             return {}
