@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from tvconn_core.errors import InputError
+from tvconn_core.errors import InputError, as_input_error
 
 _PREFIX = re.compile(r"^(?:EEG|ECOG|SEEG|POL|RAW)[\s_:.-]+", re.IGNORECASE)
 _REFERENCE = re.compile(r"[\s_:-]+(?:REF\d?|LE|AVG?|AVR|CAR|A1A2|M1M2)$", re.IGNORECASE)
@@ -29,6 +29,18 @@ def find_channels(wanted: Iterable[str] | str, channels: Sequence[str]) -> list[
         if found.count(index) > 1:
             raise InputError(f"Channel {channels[index]!r} is listed twice. List it once.")
     return found
+
+
+def checked_names(channels: Sequence[str]) -> tuple[str, ...]:
+    """Return channels' names, which must differ."""
+    with as_input_error("channels must be a list of names, as in ['C3', 'C4'].", TypeError):
+        if isinstance(channels, str):
+            raise TypeError("one string")
+        names = tuple(str(name) for name in channels)
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise InputError(f"Channel names repeat: {listed(repeated)}. Give each its own name.")
+    return names
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -17,7 +17,7 @@ from tvconn_core.estimators.signals import Signals, standardise
 from tvconn_core.model import Model
 from tvconn_core.parallel import limit_cores
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 
 
 def fit(
@@ -89,11 +89,7 @@ def estimation_from(estimator: str | Estimation, settings: dict[str, Any]) -> Es
 
 def pose(recording: Recording, estimation: Estimation) -> tuple[Signals, Problem, xr.Dataset]:
     """Check and standardise the data, and settle order and step. Also return the order's curves."""
-    if not isinstance(recording, Recording):
-        raise InputError(
-            f"A fit needs a Recording, not a {type(recording).__name__}. Use read(file), "
-            "Recording(data, sfreq), or a simulation's .recording."
-        )
+    checked_recording(recording)
     shape, sfreq = recording.data.shape, recording.sfreq
     check(shape, sfreq, estimation)
     with limit_cores(1):

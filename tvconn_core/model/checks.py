@@ -1,13 +1,9 @@
 """Checks of the arrays that a `Model` is made from."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Floats, frozen
-from tvconn_core.channels import listed
 from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.measures.chunks import spans
 from tvconn_core.measures.covariance import correlations
@@ -22,17 +18,6 @@ def checked_times(times: ArrayLike) -> Floats:
     if values.ndim != 1 or not values.size or (np.diff(values) <= 0).any():
         raise InputError("times must be one or more seconds, each later than the one before.")
     return values
-
-
-def checked_channels(channels: Sequence[str]) -> tuple[str, ...]:
-    """Return names that differ."""
-    with as_input_error("channels must be a list of names, as in ['C3', 'C4'].", TypeError):
-        if isinstance(channels, str):
-            raise TypeError("one string")
-        names = tuple(str(name) for name in channels)
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise InputError(f"Channel names repeat: {listed(repeated)}. Give each its own name.")
-    return names
 
 
 def checked_rate(sfreq: float) -> float:
@@ -75,13 +60,6 @@ def checked_cov(noise_cov: ArrayLike, times: int, count: int) -> Floats:
         with as_input_error(message, np.linalg.LinAlgError):
             np.linalg.cholesky(corr + _ROUNDING * np.eye(count))
     return values
-
-
-def filled(what: str, values: ArrayLike | None, default: Any, shape: tuple[int, ...]) -> Any:
-    """Return a read-only array of this shape and the default's type."""
-    with as_input_error(f"{what} must be an array of shape {shape}.", TypeError, ValueError):
-        array = np.asarray(default if values is None else values, dtype=type(default))
-        return frozen(np.broadcast_to(array, shape).copy())
 
 
 def _numbers(what: str, values: ArrayLike) -> Floats:

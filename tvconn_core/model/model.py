@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Bools, Floats, Ints, frozen
-from tvconn_core.channels import find_channels, listed
+from tvconn_core.channels import checked_names, find_channels, listed
 from tvconn_core.errors import InputError, as_input_error, warn
 from tvconn_core.measures import find_measure, stability
 from tvconn_core.measures.bands import Bands
@@ -20,6 +20,7 @@ from tvconn_core.measures.frequencies import Frequencies, angular, checked_freqs
 from tvconn_core.measures.request import Request
 from tvconn_core.model import checks, storage
 from tvconn_core.progress import Progress
+from tvconn_core.recording.recording import filled
 
 
 class Model:
@@ -68,13 +69,13 @@ class Model:
         warnings: Iterable[str] = (),
     ) -> None:
         self.times: Floats = checks.checked_times(times)
-        self._channels = checks.checked_channels(channels)
+        self._channels = checked_names(channels)
         length, count = len(self.times), len(self._channels)
         self.lags: Floats = checks.checked_lags(lags, length, count)
         self.noise_cov: Floats = checks.checked_cov(noise_cov, length, count)
         self.sfreq = checks.checked_rate(sfreq)
-        self.positions: Floats = checks.filled("positions", positions, np.nan, (count, 3))
-        self.warmup: Bools = checks.filled("warmup", warmup, False, (length,))
+        self.positions: Floats = filled("positions", positions, np.nan, (count, 3))
+        self.warmup: Bools = filled("warmup", warmup, False, (length,))
         self._evaluator = Evaluator(self.lags, self.noise_cov, self._channels, rank, leave_out)
         self._settings = copy.deepcopy(dict(settings or {}))
         self._details = xr.Dataset() if details is None else details.copy(deep=True)

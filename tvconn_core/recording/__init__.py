@@ -1,5 +1,5 @@
 """Recordings: reading them, and preparing them for a fit."""
 
-from tvconn_core.recording.recording import Recording
+from tvconn_core.recording.recording import Recording, checked_recording
 
-__all__ = ["Recording"]
+__all__ = ["Recording", "checked_recording"]

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tvconn_core.arrays import Bools, Floats, frozen
-from tvconn_core.channels import find_channels, listed
+from tvconn_core.channels import checked_names, find_channels
 from tvconn_core.errors import InputError, as_input_error, one_of
 
 BRAIN_KINDS = ("eeg", "ecog", "seeg", "source")
@@ -71,16 +71,16 @@ class Recording:
         self.data: Floats = _checked_data(data)
         trials, count, samples = self.data.shape
         self.sfreq, self.tmin = _checked_clock(sfreq, tmin)
-        self._channels = _checked_names(channels, count)
+        self._channels = _names(channels, count)
         self._events = _no_events() if events is None else _checked_events(events)
-        self.positions: Floats = _shaped("positions", positions, np.nan, (count, 3), float)
+        self.positions: Floats = filled("positions", positions, np.nan, (count, 3))
         self.kinds = tuple(
             one_of("channel kind", kind, KINDS)
             for kind in _per_channel("kinds", kinds, "eeg", count)
         )
         self.units = _per_channel("units", units, "", count)
         self.bads = tuple(self._channels[i] for i in find_channels(bads, self._channels))
-        self._marked: Bools = _shaped("gaps", gaps, False, (trials, samples), bool)
+        self._marked: Bools = filled("gaps", gaps, False, (trials, samples))
         self.highpass, self.lowpass = highpass, lowpass
         self.warnings = tuple(dict.fromkeys(warnings))
         self._sealed = True
@@ -169,6 +169,23 @@ class Recording:
         return to_object(self)
 
 
+def checked_recording(recording: object) -> Recording:
+    """Return the argument of a public function, if it is a recording."""
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"This needs a Recording, not a {type(recording).__name__}. Use read(file), "
+            "Recording(data, sfreq), or a simulation's .recording."
+        )
+    return recording
+
+
+def filled(what: str, values: ArrayLike | None, default: Any, shape: tuple[int, ...]) -> Any:
+    """Return a read-only array of this shape and the default's type."""
+    with as_input_error(f"{what} must be an array of shape {shape}.", TypeError, ValueError):
+        array = np.asarray(default if values is None else values, dtype=type(default))
+        return frozen(np.broadcast_to(array, shape).copy())
+
+
 def runs(mask: Bools) -> list[tuple[int, int]]:
     """Return (start, stop) of each unbroken run of true values in a vector."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
@@ -208,14 +225,10 @@ def _checked_clock(sfreq: float, tmin: float) -> tuple[float, float]:
     return rate, start
 
 
-def _checked_names(channels: Sequence[str] | None, count: int) -> tuple[str, ...]:
+def _names(channels: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if channels is None:
         return tuple(f"ch{number}" for number in range(1, count + 1))
-    names = _per_channel("channel names", channels, "", count)
-    if len(set(names)) < count:
-        repeated = sorted({name for name in names if names.count(name) > 1})
-        raise InputError(f"Channel names repeat: {listed(repeated)}. Give each its own name.")
-    return names
+    return _per_channel("channel names", checked_names(channels), "", count)
 
 
 def _per_channel(
@@ -229,15 +242,6 @@ def _per_channel(
             "that the data are [channel, sample] and not the other way round."
         )
     return tuple(str(value) for value in values)
-
-
-def _shaped(
-    what: str, values: ArrayLike | None, default: object, shape: tuple[int, int], dtype: type
-) -> Any:
-    message = f"{what} must be an array of shape {shape}."
-    with as_input_error(message, TypeError, ValueError):
-        array: Any = np.asarray(default if values is None else values, dtype=dtype)
-        return frozen(np.broadcast_to(array, shape).copy())
 
 
 @cache

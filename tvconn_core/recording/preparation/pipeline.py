@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tvconn_core.arrays import Bools, Floats, frozen
-from tvconn_core.errors import InputError, warn
+from tvconn_core.errors import warn
 from tvconn_core.progress import Progress, silent
 from tvconn_core.recording.preparation import epochs, rejection
 from tvconn_core.recording.preparation.montages import derive, needed_channels
 from tvconn_core.recording.preparation.planning import Plan, plan
 from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source, source_of
-from tvconn_core.recording.recording import Recording
+from tvconn_core.recording.recording import Recording, checked_recording
 
 _BLOCK_VALUES = 1_000_000
 # Flat padding is told by its length, so a block must see a little past its edges.
@@ -29,12 +29,7 @@ def prepare(recording: Recording, **settings: Any) -> Recording:
     `detrend`, `reject`, `subtract_evoked` and `standardise`. Without `channels`, the brain channels
     that are not marked bad are kept.
     """
-    if not isinstance(recording, Recording):
-        raise InputError(
-            f"prepare needs a Recording, not {type(recording).__name__}. "
-            "Get one from read(), or from a simulation's .recording."
-        )
-    return prepare_source(source_of(recording), Preparation.parse(settings))
+    return prepare_source(source_of(checked_recording(recording)), Preparation.parse(settings))
 
 
 def prepare_source(

@@ -13,7 +13,7 @@ from tvconn_core.estimators.signals import standardise
 from tvconn_core.memory import check_free
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 from tvconn_core.states.hidden.kernels import viterbi
 from tvconn_core.states.hidden.regression import Rows
 from tvconn_core.states.hidden.search import Run, Search, held_out_curve
@@ -41,11 +41,7 @@ def fit_states(
         state's length in seconds; `restarts`, `iterations` and `seed`.
     """
     wanted = StateSearch.parse(settings)
-    if not isinstance(recording, Recording):
-        raise InputError(
-            "Hidden states need a Recording: read(file), or a simulation's .recording."
-        )
-    signals = standardise(recording).reduced()
+    signals = standardise(checked_recording(recording)).reduced()
     order, details = wanted.order, xr.Dataset()
     if order == "auto":
         details = order_curves(signals, _HIGHEST_AUTO_ORDER)

@@ -10,7 +10,7 @@ from tvconn_core.errors import InputError, as_input_error, warn
 from tvconn_core.estimators.order import best_order, order_curves
 from tvconn_core.estimators.signals import Signals, standardise
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 from tvconn_core.recording.lead_field import LeadField, matched, unmixed
 from tvconn_core.states.space.bootstrap import Segment
 from tvconn_core.states.space.result import StateSpaceFit
@@ -48,8 +48,7 @@ def fit_state_space(
         time course.
     """
     wanted = Identification.parse(settings)
-    if not isinstance(recording, Recording):
-        raise InputError("State space needs a Recording: read(file), or a simulation's .recording.")
+    checked_recording(recording)
     if lead_field is not None:
         recording, field, sources = matched(recording, lead_field)
         recording = unmixed(recording, np.linalg.pinv(field), sources)
