@@ -48,7 +48,9 @@ class LeadFieldUpload:
         ]
         status = html.Div(_described(table), id=self._status, **ui.aria(live="polite"))
         store = dcc.Store(self.table, data=table.model_dump() if table else {})
-        return dmc.Stack([dmc.Group(buttons, gap="xs"), status, store], gap="xs")
+        return dmc.Stack(
+            [dmc.Group(buttons, gap="xs"), status, store], gap="xs", className="lead-field"
+        )
 
     def _read(self, contents: str | None, _: int, name: str) -> tuple[Any, Any, bool, None]:
         if ctx.triggered_id == self._remove or not contents:

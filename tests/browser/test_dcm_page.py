@@ -84,7 +84,7 @@ def test_the_true_network_is_drawn_and_wins(page, server, check_access):
     networks = desk.result(steps.query(page, "id")).params.networks
     assert networks["Network 2"].modulated == (("side", "back"),)
     label = page.locator("#dcm-estimates .textpoint", has_text="×").text_content()
-    estimate, low, high = map(float, re.findall(r"[\d.]+", label))
+    estimate, low, high = map(float, re.findall(r"[\d.]+", label.partition("×")[2]))
     assert low < estimate < high
     assert estimate == pytest.approx(EFFECT, rel=0.25)
     expect(page.locator("#dcm-responses .legendtext")).to_have_text(

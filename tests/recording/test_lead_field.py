@@ -37,8 +37,9 @@ def written(write, *values, **options):
         (written(pd.DataFrame(FIELD).to_csv), (), NUMBERED),
         (written(pd.DataFrame(FIELD).to_csv, index=False), (), NUMBERED),
         (written(pd.DataFrame(FIELD, columns=SOURCES).to_csv), (), SOURCES),
+        (b"sep=,\n" + written(FRAME.to_csv).replace(b"\n", b",\r\n"), CHANNELS, SOURCES),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_each_way_of_writing_gives_the_same_numbers(content, channels, sources):
     table = read_lead_field("field", content)
@@ -52,7 +53,7 @@ def test_each_way_of_writing_gives_the_same_numbers(content, channels, sources):
     [
         (b"", "not a table"),
         (b"a,b\n1,2\n3\n4,5", "not a table"),
-        (b"1,x\n3,4\n5,6", "not a table"),
+        (b"1,x\n3,4\n5,6", "Row 1 .* holds 'x'"),
         (b"1,nan\n3,4\n5,6", "not a table"),
         (b"a,a\n1,2\n3,4", "stands twice"),
         (written(np.save, FIELD.T), "more sources than channels"),

@@ -60,7 +60,7 @@ def test_a_poor_fit_and_a_silent_source_are_pointed_out(conditions):
     noise = conditions["standard"].replace(data=rng.standard_normal((30, 64, 81)))
     with pytest.warns(tv.DataWarning) as caught:
         result = fit(noise, networks={"lonely": {"inputs": ["back"]}})
-    assert "never reaches side" in result.attrs["warnings"]
+    assert "never reaches side" in result.attrs["warnings"][0]
     assert "explains only" in str(caught[-1].message)
 
 

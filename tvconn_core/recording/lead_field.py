@@ -127,16 +127,24 @@ def _array(content: bytes) -> Floats:
     return np.load(io.BytesIO(content), allow_pickle=False).astype(float, casting="same_kind")
 
 
-def _table(content: bytes) -> tuple[list[str], list[str], Floats]:
-    """Return the names of the rows and of the columns, where it has them, and the numbers."""
+def _cells(content: bytes) -> list[list[str]]:
+    """Return a text table's rows, without comments and without empty rows or columns."""
     try:
         text = content.decode("utf-16" if content[:2] == b"\xff\xfe" else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("latin-1")
-    lines = [line for line in text.splitlines() if line.strip(" \t,;") and line[0] != "#"]
+    lines = [line.strip(" ") for line in text.splitlines() if line.strip(" \t,;")]
+    lines = [line for line in lines if not line.startswith(("#", "sep="))]
     separator = next((mark for mark in "\t;," if mark in lines[-1]), " ")
-    cells = csv.reader((x.strip(" ") for x in lines), delimiter=separator, skipinitialspace=True)
-    rows = [[cell.strip() for cell in row] for row in cells]
+    read = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows = [[cell.strip() for cell in row] for row in read]
+    filled = {index for row in rows for index, cell in enumerate(row) if cell}
+    return [[cell for index, cell in enumerate(row) if index in filled] for row in rows]
+
+
+def _table(content: bytes) -> tuple[list[str], list[str], Floats]:
+    """Return the names of the rows and of the columns, where it has them, and the numbers."""
+    rows = _cells(content)
     labelled = not any(_is_number(row[0]) for row in rows[1:])
     numbered = not labelled and rows[0][0].lower() in ("", "channel", "electrode")
     width = len(rows[-1]) - (labelled or numbered)
@@ -144,7 +152,14 @@ def _table(content: bytes) -> tuple[list[str], list[str], Floats]:
     counted = rows[0][-width:] in ([str(n + first) for n in range(width)] for first in (0, 1))
     named = not any(map(_is_number, rows[0][-width:]))
     header = rows.pop(0) if named or (counted and (width > 2 or not rows[0][0])) else []
-    values = np.array([[_number(cell) for cell in row[labelled or numbered :]] for row in rows])
+    body = [row[labelled or numbered :] for row in rows]
+    for number, row in enumerate(body, 1):
+        if faulty := [cell for cell in row if not _is_number(cell)]:
+            raise InputError(
+                f"Row {number} of the lead field's values holds {faulty[0]!r:.40}, which is not a "
+                f"number. {_LAYOUT}"
+            )
+    values = np.array([[_number(cell) for cell in row] for row in body])
     return [row[0] for row in rows if labelled], header[-width:] if named else [], values
 
 

@@ -96,7 +96,7 @@ def fit_sources(
             )
     report(1)
     components = components.assign_coords(channel=used.channels, axis=["x", "y", "z"])
-    attrs = {"origin": origin, "warnings": "\n".join(map(warn, notes))}
+    attrs = {"origin": origin, "warnings": list(map(warn, notes))}
     return Sources(recording, components.assign_attrs(attrs))
 
 

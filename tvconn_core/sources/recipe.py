@@ -107,8 +107,8 @@ class SourceRecipe(Settings):
         elif self.method != "stored":
             how = {"method": self.method, "components": self.components, "seed": self.seed}
         found = fit_sources(scalp, progress=part(progress, PREPARATION_SHARE, 1), **how)
-        notes = [*scalp.warnings, *found.components.attrs["warnings"].splitlines()]
-        return Sources(scalp, found.components.assign_attrs(warnings="\n".join(notes)))
+        notes = [*scalp.warnings, *found.components.attrs["warnings"]]
+        return Sources(scalp, found.components.assign_attrs(warnings=notes))
 
     def _covered(self, scalp: Recording) -> Recording:
         """Leave out the EOG channels, unless the lead field has rows for them."""

@@ -28,7 +28,7 @@ class Sources:
         channels'), `power` (with `freq`), and for epochs `evoked` (with `time`) and `latency`.
         Where the electrodes' places are known: `position` and `moment` (with `member`, `axis`;
         the second member is NaN unless a pair was needed), `residual_variance`, and `artefact`
-        ("eye", "muscle" or ""). `attrs["warnings"]` holds one warning a line.
+        ("eye", "muscle" or ""). `attrs["warnings"]` lists the warnings.
     """
 
     scalp: Recording
@@ -83,7 +83,7 @@ class Sources:
         names, notes = (
             (sources.channels, []) if method == "listed" else suggest_order(sources, method)
         )
-        inherited = self.components.attrs["warnings"].splitlines()
+        inherited = self.components.attrs["warnings"]
         return sources.pick(names).replace(
             warnings=[*sources.warnings, *inherited, *map(warn, notes)]
         )

@@ -1,10 +1,9 @@
 """Choosing the conditions, the sources and the candidate networks of a DCM."""
 
-from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, dcc, html
+from dash import Input, Output, State, callback, dcc
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -23,7 +22,7 @@ from ..fields import Fields, given, side_by_side
 from ..job_watch import JobWatch
 from ..preparation_form import event_counts
 from ..session import desk
-from ..sources.frame import earlier
+from ..sources.frame import beside_run, run_ids
 from . import editor
 from .draft import Draft
 
@@ -35,13 +34,8 @@ _SEARCH = {
 }
 
 
-class Id(StrEnum):
-    RECORDING = "dcm-recording"
-    SUMMARY = "dcm-summary"
-    RUN = "dcm-run"
-
-
 _FIELDS, _WATCH = Fields("dcm-data"), JobWatch("dcm", follow=True)
+_SUMMARY, _RUN, _RECORDING = run_ids("/dcm")
 _STORES = (_FIELDS.values, *editor.STORES)
 
 
@@ -68,15 +62,7 @@ def dcm_form(
         editor.sources_card(draft, offered, to_sources),
         editor.network_cards(draft),
     ]
-    run = ui.card(
-        "What will run",
-        html.Div(dmc.Skeleton(h=44), id=Id.SUMMARY, **ui.aria(live="polite")),
-        dmc.Button("Compare the networks", id=Id.RUN, size="md", disabled=True),
-        _WATCH.layout(),
-        dcc.Store(Id.RECORDING, data=recording.id),
-    )
-    side = dmc.Stack([run, earlier("/dcm", recording.id)], className="in-view")
-    return html.Div([dmc.Stack(forms), side], className="two-to-one from-top")
+    return beside_run("/dcm", recording.id, forms, "Compare the networks", _WATCH)
 
 
 def _dipoles(recording: StoredRecording, result: str, keep: str) -> tuple[dict[str, Any], ...]:
@@ -142,9 +128,9 @@ def _recipe(source: Source, data: Any, *drafted: Any) -> DcmRecipe:
 
 
 @callback(
-    Output(Id.SUMMARY, "children"),
-    Output(Id.RUN, "disabled"),
-    State(Id.RECORDING, "data"),
+    Output(_SUMMARY, "children"),
+    Output(_RUN, "disabled"),
+    State(_RECORDING, "data"),
     *(Input(store, "data") for store in _STORES),
     prevent_initial_call=True,
 )
@@ -161,8 +147,8 @@ def _check(recording: str, *values: Any) -> tuple[Any, bool]:
 
 @callback(
     Output(_WATCH.job, "data"),
-    State(Id.RECORDING, "data"),
-    Input(Id.RUN, "n_clicks"),
+    State(_RECORDING, "data"),
+    Input(_RUN, "n_clicks"),
     *(State(store, "data") for store in _STORES),
     prevent_initial_call=True,
 )

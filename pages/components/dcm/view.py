@@ -68,7 +68,7 @@ def dcm_view(stored: StoredResult) -> Component:
     rerun = ui.link_button("Rerun with changes", ui.href(stored.rerun_url or ""), quiet=True)
     return ui.page(
         f"Dynamic causal modelling: {stored.name}",
-        ui.warnings(result.attrs["warnings"].splitlines()),
+        ui.warnings(result.attrs["warnings"]),
         verdict,
         ui.card("The network and its uncertainty", dmc.Stack(id=Id.ESTIMATES), actions=network),
         ui.card("Observed and predicted responses", channels, html.Div(id=Id.RESPONSES)),

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, clientside_callback, dcc, html
+from dash import Input, Output, State, callback, clientside_callback, html
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -19,7 +19,7 @@ from ..job_watch import JobWatch
 from ..lead_field import LeadFieldUpload
 from ..preparation_form import PreparationForm
 from ..session import desk
-from .frame import earlier
+from .frame import beside_run, run_ids
 
 _ADVICE = {
     "data": "The usual independent component analysis. It assumes independent sources.",
@@ -30,31 +30,21 @@ _ADVICE = {
 
 
 class Id(StrEnum):
-    RECORDING = "sources-recording"
     ICA = "sources-ica"
     OWN = "sources-own"
-    SUMMARY = "sources-summary"
-    RUN = "sources-run"
 
 
 _PREPARATION, _FIELDS = PreparationForm("sources"), Fields("sources-method")
 _LEAD_FIELD, _WATCH = LeadFieldUpload("sources"), JobWatch("sources", follow=True)
+_SUMMARY, _RUN, _RECORDING = run_ids("/sources")
 _STORES = (_PREPARATION.values, _FIELDS.values, _LEAD_FIELD.table)
 
 
 def sources_form(recording: StoredRecording, recipe: SourceRecipe | None) -> Component:
     """The form, from an earlier recipe or else a first guess."""
     recipe = recipe or _suggested(recording)
-    run = ui.card(
-        "What will run",
-        html.Div(dmc.Skeleton(h=44), id=Id.SUMMARY, **ui.aria(live="polite")),
-        dmc.Button("Find the sources", id=Id.RUN, size="md", disabled=True),
-        _WATCH.layout(),
-        dcc.Store(Id.RECORDING, data=recording.id),
-    )
     forms = [_method(recording, recipe), _PREPARATION.layout(recording, recipe.prepare)]
-    side = dmc.Stack([run, earlier("/sources", recording.id)], className="in-view")
-    return html.Div([dmc.Stack(forms), side], className="two-to-one from-top")
+    return beside_run("/sources", recording.id, forms, "Find the sources", _WATCH)
 
 
 def _suggested(recording: StoredRecording) -> SourceRecipe:
@@ -108,9 +98,9 @@ clientside_callback(
 
 
 @callback(
-    Output(Id.SUMMARY, "children"),
-    Output(Id.RUN, "disabled"),
-    State(Id.RECORDING, "data"),
+    Output(_SUMMARY, "children"),
+    Output(_RUN, "disabled"),
+    State(_RECORDING, "data"),
     *(Input(store, "data") for store in _STORES),
 )
 def _check(recording_id: str, *values: Any) -> tuple[Any, bool]:
@@ -129,8 +119,8 @@ def _check(recording_id: str, *values: Any) -> tuple[Any, bool]:
 
 @callback(
     Output(_WATCH.job, "data"),
-    State(Id.RECORDING, "data"),
-    Input(Id.RUN, "n_clicks"),
+    State(_RECORDING, "data"),
+    Input(_RUN, "n_clicks"),
     *(State(store, "data") for store in _STORES),
     prevent_initial_call=True,
 )

@@ -11,6 +11,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.workspace.stored import Item
 
 from .. import ui
+from ..job_watch import JobWatch
 from ..session import desk
 
 _PAGES = {
@@ -44,14 +45,35 @@ def choose_recording(path: str) -> Component:
     choice = ui.card(
         "Choose a recording", _links([(r, ui.href(path, recording=r.id)) for r in scalp])
     )
-    return framed(path, None, dmc.SimpleGrid([choice, earlier(path)], cols={"base": 1, "md": 2}))
+    return framed(path, None, dmc.SimpleGrid([choice, _earlier(path)], cols={"base": 1, "md": 2}))
 
 
-def earlier(path: str, recording: str | None = None) -> Component | None:
+def _earlier(path: str, recording: str | None = None) -> Component | None:
     """The page's stored results, of one recording or of all."""
     results = desk().results(_PAGES[path][2], recording)
     links = _links([(result, ui.href(result.url)) for result in results])
     return ui.card("Earlier results", links) if results else None
+
+
+def beside_run(
+    path: str, recording: str, forms: list[Any], label: str, watch: JobWatch
+) -> Component:
+    """Forms, beside a card that stays in view. Its parts have the ids that `run_ids` gives."""
+    summary, button, store = run_ids(path)
+    run = ui.card(
+        "What will run",
+        html.Div(dmc.Skeleton(h=44), id=summary, **ui.aria(live="polite")),
+        dmc.Button(label, id=button, size="md", disabled=True),
+        watch.layout(),
+        dcc.Store(store, data=recording),
+    )
+    side = dmc.Stack([run, _earlier(path, recording)], className="in-view")
+    return html.Div([dmc.Stack(forms), side], className="two-to-one from-top")
+
+
+def run_ids(path: str) -> list[str]:
+    """Return the ids of a form's summary, its button, and the store that names its recording."""
+    return [f"{_PAGES[path][2]}-{part}" for part in ("summary", "run", "recording")]
 
 
 def whole_table(frame: pd.DataFrame) -> Component:

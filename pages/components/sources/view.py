@@ -73,7 +73,7 @@ def sources_view(result: StoredResult, query: Mapping[str, str]) -> Component:
     rerun = ui.link_button("Rerun with changes", ui.href(result.rerun_url or ""), quiet=True)
     return ui.page(
         f"Sources: {result.name}",
-        ui.warnings(components.attrs["warnings"].splitlines()),
+        ui.warnings(components.attrs["warnings"]),
         html.Div(ui.with_sidebar([_controls(kept)], content), className="sticky-sidebar"),
         dcc.Store(Id.QUERY, data=_query(kept)),
         dcc.Location(id=Id.GO, refresh="callback-nav"),

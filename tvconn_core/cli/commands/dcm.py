@@ -41,8 +41,7 @@ def command(
     recipe = DcmRecipe.parse(stated)
     with progress_bar("Fitting the networks") as progress:
         result = recipe.run(open_source(file, recipe.read, trusted=True), progress)
-    notes = result.attrs["warnings"].splitlines()
-    result.attrs |= {"recipe": recipe.model_dump_json(), "warnings": notes}
+    result.attrs["recipe"] = recipe.model_dump_json()
     ranking = findings.network_table(result).to_string(index=False)
     connections = findings.connection_table(result.sel(network=findings.ranked(result)[0]))
     deliver(result, output, f"{findings.headline(result)}\n{ranking}\n", connections)

@@ -58,7 +58,7 @@ def command(
     with progress_bar("Finding sources") as progress:
         found = recipe.run(source, progress)
     kept = comma_list(keep) or found.dipolar(limit)
-    notes, chosen = found.components.attrs["warnings"].splitlines(), None
+    notes, chosen = found.components.attrs["warnings"], None
     if len(kept) > 1 or keep:
         chosen = found.recording(kept, order=order_by, from_centre=True)
         kept, notes = chosen.channels, list(chosen.warnings)

@@ -52,12 +52,11 @@ def fit_dcm(
     Returns
     -------
     `observed` (condition, channel, time) with each condition's number of `trials`, and for each
-    `network`: `probability`, `free_energy`,
-    `converged`, `variance_explained` (over all channels), `predicted`, each source's `activity`
-    and `input`, `strength` (kind, bound, source, target) in 1/s, `effect` (bound, contrast,
-    source, target) as a factor on the reference, and `effect_probability`, that of its sign.
-    `bound` is the estimate and the ends of its 90% interval. NaN marks a connection that a
-    network lacks. `attrs["warnings"]` holds one warning a line.
+    `network`: `probability`, `free_energy`, `converged`, `variance_explained` (over all channels),
+    `predicted`, each source's `activity` and `input`, `strength` (kind, bound, source, target) in
+    1/s, `effect` (bound, contrast, source, target) as a factor on the reference, and
+    `effect_probability`, that of its sign. `bound` is the estimate and the ends of its 90%
+    interval. NaN marks a connection that a network lacks. `attrs["warnings"]` lists the warnings.
     """
     hypotheses = Hypotheses.parse(settings)
     epochs = _common_channels(conditions, placed=lead_field is None)
@@ -97,7 +96,7 @@ def fit_dcm(
     result["observed"] = (("condition", "channel", "time"), evoked.responses)
     result["trials"] = ("condition", np.rint(evoked.weights**2).astype(int))
     result["probability"] = ("network", softmax(result["free_energy"].values))
-    return result.assign_attrs(unit=first.units[0], warnings="\n".join(_cautions(result)))
+    return result.assign_attrs(unit=first.units[0], warnings=_cautions(result))
 
 
 def best_inversion(model: Observation, hypotheses: Hypotheses, progress: Progress) -> Posterior:

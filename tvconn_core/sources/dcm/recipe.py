@@ -99,14 +99,14 @@ class DcmRecipe(Hypotheses):
         settings = self.model_dump(include=set(Hypotheses.model_fields))
         settings["sources"] = dict(zip(self.sources, metres.tolist(), strict=True))
         result = fit_dcm(epochs, progress=part(progress, PREPARATION_SHARE, 1), **settings)
-        notes = result.attrs["warnings"].splitlines()
+        notes = result.attrs["warnings"]
         # What a filter does to an autoregression does not bear on a DCM.
         of_filters = plan(source, next(iter(cuts.values()))).warnings
         notes += [
             text for each in epochs.values() for text in each.warnings if text not in of_filters
         ]
         result["place"] = (("source", "axis"), places, {"units": "mm"})
-        return result.assign_attrs(warnings="\n".join(dict.fromkeys(notes)))
+        return result.assign_attrs(warnings=list(dict.fromkeys(notes)))
 
 
 def head_for(source: Source, preparation: Preparation) -> Head:
