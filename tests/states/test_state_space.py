@@ -10,6 +10,7 @@ from benchmarks.state_space import LINKS, sparse_var, through_lead_field, true_g
 from tvconn_core.measures.granger import StateSpace, as_state_space
 from tvconn_core.simulation import generate
 from tvconn_core.states.space.bootstrap import markov_coefficients
+from tvconn_core.states.space.settings import CausalityTest
 from tvconn_core.states.space.subspace import _invertible
 
 
@@ -147,3 +148,8 @@ def test_bad_settings_are_explained(settings, message):
 def test_too_few_surrogates_for_the_level_are_refused():
     with pytest.raises(tv.InputError, match="at least 99"):
         tv.fit_state_space(sparse_var(0)[1]).significance(surrogates=19, level=0.01)
+
+
+@pytest.mark.parametrize("word", [None, "none", "pointwise"])
+def test_no_correction_is_named_as_in_the_other_tests(word):
+    assert CausalityTest.parse({"correction": word}).correction is None

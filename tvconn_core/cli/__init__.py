@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Commands print a result's warnings themselves, once it exists.
         warnings.simplefilter("ignore", DataWarning)
         try:
-            _application(given[0])(given, prog_name="tvconn")
+            application(given[0])(given, prog_name="tvconn")
         except InputError as error:
             _refuse(str(error))
         except MemoryError:
@@ -41,22 +41,22 @@ def _refuse(message: str) -> None:
     raise SystemExit(2)
 
 
-def _application(wanted: str) -> typer.Typer:
+def application(wanted: str = "") -> typer.Typer:
     """Build the application, with only the wanted command if there is one, to start quickly."""
-    application = typer.Typer(
+    app = typer.Typer(
         help=_HELP, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
     )
-    application.callback()(_version)
+    app.callback()(_version)
     found = (module.name for module in pkgutil.iter_modules(commands.__path__))
     names = [name.replace("_", "-") for name in found if not name.startswith("_")]
     for name in [wanted] if wanted in names else [] if wanted == "--version" else names:
         module = importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}")
         command: Any = module.command
         if isinstance(command, typer.Typer):
-            application.add_typer(command, name=name)
+            app.add_typer(command, name=name)
         else:
-            application.command(name)(command)
-    return application
+            app.command(name)(command)
+    return app
 
 
 def _print_version(asked: bool) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 from pydantic.fields import FieldInfo
-from typer import Option
+from typer import Argument, Option
 
 from tvconn_core.errors import as_input_error
 from tvconn_core.estimators import Estimation
@@ -21,6 +21,7 @@ from tvconn_core.settings import Settings
 from tvconn_core.workspace.recipe import Recipe
 
 Command = Callable[..., None]
+RecordingArgument = Annotated[Path, Argument(help="The recording.")]
 
 # Switches off a step that the recipe or the defaults have on, as in --notch none.
 _OFF = "none"
@@ -90,6 +91,11 @@ def recipe_options(*, fit: bool = True, without: tuple[str, ...] = ()) -> Callab
         return run
 
     return decorate
+
+
+def described(form: type[Settings], name: str, *flags: str) -> Any:
+    """Return an option whose help is that of a setting."""
+    return Option(*flags, help=form.model_fields[name].description)
 
 
 def comma_list(text: str) -> list[str]:

@@ -1,8 +1,8 @@
 """What one user or one job may take of a server."""
 
-import psutil
 from pydantic import Field
 
+from tvconn_core.memory import total_bytes
 from tvconn_core.parallel import cores
 from tvconn_core.recording.limits import GIGABYTE
 from tvconn_core.settings import Settings
@@ -21,7 +21,7 @@ class Limits(Settings):
         default=24 * 60, gt=0, description="Give the minutes for which a job may run, above 0."
     )
     job_memory: float = Field(
-        default_factory=lambda: round(0.75 * psutil.virtual_memory().total / GIGABYTE, 1),
+        default_factory=lambda: round(0.75 * total_bytes() / GIGABYTE, 1),
         gt=0,
         le=1e6,
         description="Give the GB of memory that a job may use, above 0.",

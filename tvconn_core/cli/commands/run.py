@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from tvconn_core.cli.console import print_warnings, progress_bar
-from tvconn_core.cli.options import RecipeFlags, parse_freqs, recipe_options
+from tvconn_core.cli.options import RecipeFlags, RecordingArgument, parse_freqs, recipe_options
 from tvconn_core.errors import InputError
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.measures import MEASURES
@@ -24,7 +24,7 @@ _FITTED = 0.8
 
 @recipe_options()
 def command(
-    file: Annotated[Path, Argument(help="The recording.")],
+    file: RecordingArgument,
     output: Annotated[
         Path,
         Option("--output", "-o", help="Where to write: .nc for netCDF, .csv for a tidy table."),

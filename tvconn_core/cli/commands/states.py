@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver, described
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.cli.options import RecipeFlags, RecordingArgument, described, recipe_options
+from tvconn_core.cli.output import check_target, deliver
 from tvconn_core.states import summaries
 from tvconn_core.states.hidden.settings import StateSearch
 from tvconn_core.states.hidden.states import States
@@ -18,7 +18,7 @@ _DEFAULT = StateSearch()
 
 @recipe_options(fit=False)
 def command(
-    file: Annotated[Path, Argument(help="The recording.")],
+    file: RecordingArgument,
     output: Annotated[
         Path, Option("--output", "-o", help="Everything as .nc, or each sample's state as .csv.")
     ],

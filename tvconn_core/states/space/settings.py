@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from tvconn_core.settings import Settings
 
@@ -39,6 +39,11 @@ class CausalityTest(Settings):
     )
     level: float = Field(0.05, gt=0, lt=1, description="Give an error rate between 0 and 1.")
     correction: Literal["fdr"] | None = Field(
-        None, description='Give "fdr" to control the false discovery rate, or none to test singly.'
+        None, description='Give "fdr" to control the false discovery rate, or "pointwise".'
     )
     seed: int = Field(0, ge=0, description="Give a whole number from 0; it fixes the surrogates.")
+
+    @field_validator("correction", mode="before")
+    @classmethod
+    def _as_in_other_tests(cls, value: object) -> object:
+        return None if value in ("pointwise", "none") else value

@@ -1,6 +1,6 @@
 """The kinds of job. Each module here defines `TASK`, and is found without being listed.
 
-A module is named after its kind, with `_` for `-`. See `fit.py` for the simplest.
+A module is named after its kind, with `_` for `-`. See `order.py` for a short one.
 """
 
 import importlib

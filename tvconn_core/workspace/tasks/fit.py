@@ -4,19 +4,12 @@ import xarray as xr
 
 from tvconn_core.workspace.recipe import Recipe
 from tvconn_core.workspace.tasks import Task
+from tvconn_core.workspace.tasks._one_recording import settle_reading, source_as_settled
 from tvconn_core.workspace.work import Work
 
 
-def _settle(work: Work[Recipe]) -> Recipe:
-    # The recipe must hold the recording's saved corrections, to give the same numbers elsewhere.
-    recipe = work.params.changed(read=work.recording.options(work.params.read))
-    recipe.check(work.recording.source(recipe.read))
-    return recipe
-
-
 def _run(work: Work[Recipe]) -> xr.Dataset:
-    source = work.recording.read_as(work.params.read).source()
-    model, checks = work.params.run_checked(source, work.progress)
+    model, checks = work.params.run_checked(source_as_settled(work), work.progress)
     return xr.merge([model.to_dataset(), checks], combine_attrs="drop_conflicts")
 
 
@@ -48,5 +41,5 @@ TASK = Task(
     url="/result?id={id}",
     rerun_url="/analyse?recording={input}&like={id}",
     summary=_summary,
-    settle=_settle,
+    settle=settle_reading,
 )
