@@ -1,0 +1,288 @@
+"""Setting up a study: the table, one recipe for all its rows, and the comparison."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Input, Output, State, callback, clientside_callback, dcc, html, no_update
+from dash.development.base_component import Component
+
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError
+from tvconn_core.inference.contrasts.settings import intervals_between
+from tvconn_core.inference.groups.design import Comparison, levels
+from tvconn_core.inference.groups.rows import Row, harmonised
+from tvconn_core.inference.options import level_from
+from tvconn_core.measures import MEASURES
+from tvconn_core.measures.bands import parse_bands
+from tvconn_core.recording.preparation import default_preparation
+from tvconn_core.states.space.settings import Identification
+from tvconn_core.workspace.stored import StoredRecording, StoredResult
+from tvconn_core.workspace.studies import on_desk
+from tvconn_core.workspace.studies.recipe import ANY_RATE, Method
+from tvconn_core.workspace.studies.survey import narrowed
+
+from .. import ui
+from ..estimator_form import EstimatorForm
+from ..fields import Fields, given, options, side_by_side
+from ..job_watch import JobWatch
+from ..preparation_form import PreparationForm
+from ..session import desk
+from . import table
+
+_STATE_SPACE = "state-space"
+_QUESTIONS = {
+    "auto": "Whichever the table has",
+    "groups": "Two groups (unpaired)",
+    "conditions": "Two conditions (paired)",
+    "none": "Nothing: the means alone",
+}
+_CORRECTIONS = {"fdr": "False discovery rate", "cluster": "Clusters"}
+_NAMES = ("first", "second", "within")
+
+
+class Ids(StrEnum):
+    EXAMPLE = "study-example"  # the recording whose channels and events the form offers
+    RECIPE = "study-recipe"
+    PREPARATION = "study-preparation"
+    ESTIMATOR = "study-estimator"
+    SPACE = "study-space"
+    RUN = "study-run"
+    FAULT = "study-fault"
+
+
+FIELDS = Fields("study")
+PREPARATION = PreparationForm("study")
+ESTIMATOR = EstimatorForm("study")
+WATCH = JobWatch("study", follow=True)
+
+
+def study_form(like: StoredResult | None) -> Component:
+    """The form: empty, or filled in like an earlier study."""
+    rows = on_desk.rows_of(desk(), like) if like else []
+    method, comparison = (
+        (like.params.method, like.params.comparison) if like else (Method(), Comparison())
+    )
+    example = _example(rows, "")
+    left = _preparation(example, method if like else None)
+    right = [
+        _comparison(comparison),
+        _measure(method),
+        html.Div(ESTIMATOR.layout(method.fit, _rate(example, method)), id=Ids.ESTIMATOR),
+        dmc.Button("Run the study", id=Ids.RUN),
+        html.Div(id=Ids.FAULT, className="unless-empty"),
+        WATCH.layout(),
+    ]
+    columns = [html.Div(left, id=Ids.PREPARATION), dmc.Stack(right)]
+    return dmc.Stack(
+        [
+            table.table_card(rows),
+            html.Div(dmc.SimpleGrid(columns, cols={"base": 1, "md": 2}), id=Ids.RECIPE),
+            FIELDS.store(),
+            dcc.Store(Ids.EXAMPLE, data=example.id if example else ""),
+        ]
+    )
+
+
+def _example(rows: Sequence[Row], shown: str) -> StoredRecording | None:
+    """Return the recording already shown if it is still in the table, or the first that opens."""
+    known = on_desk.catalogue(desk())
+    recordings = [known[row.file] for row in rows if row.file in known]
+    for recording in sorted(recordings, key=lambda each: each.id != shown):
+        with suppress(InputError):
+            recording.source()
+            return recording
+    return None
+
+
+def _rate(example: StoredRecording | None, method: Method) -> float:
+    return method.prepare.resample or (example.source().sfreq if example else 100.0)
+
+
+def _preparation(example: StoredRecording | None, method: Method | None) -> Component:
+    if example is None:
+        return dcc.Store(PREPARATION.values, data={})
+    source = example.source()
+    preparation = default_preparation(source)
+    with suppress(InputError):
+        preparation = narrowed(method.prepare, source) if method else preparation
+    about = (
+        f"One recipe for every row, shown on “{example.name}”. Channels that some rows lack are "
+        "left out of all, and all get the lowest rate and one model order."
+    )
+    return dmc.Stack([ui.hint(about), PREPARATION.layout(example, preparation)])
+
+
+def _comparison(comparison: Comparison) -> Component:
+    def name(field: str, label: str, blank: str) -> Component:
+        value = getattr(comparison, field)
+        props = {"placeholder": blank, "allowDeselect": True}
+        return FIELDS.select(field, label, value or None, [value] if value else [], **props)
+
+    about = "Clusters join a link's neighbouring bands and intervals."
+    return ui.card(
+        "Comparison",
+        side_by_side(
+            FIELDS.select("compare", "Compare", comparison.compare, _QUESTIONS),
+            name("within", "Only within", "All rows"),
+        ),
+        side_by_side(name("first", "First", "auto"), name("second", "Minus second", "auto")),
+        side_by_side(
+            FIELDS.select("correction", "Correction", comparison.correction, _CORRECTIONS, about),
+            FIELDS.number("level", "Accepted error rate (%)", 100 * comparison.level),
+        ),
+        ui.advanced(
+            side_by_side(
+                FIELDS.setting(Comparison, "permutations", comparison.permutations),
+                FIELDS.setting(Comparison, "seed", comparison.seed),
+            )
+        ),
+    )
+
+
+def _measure(method: Method) -> Component:
+    measures = {name: measure.label for name, measure in MEASURES.items()}
+    measures[_STATE_SPACE] = "State-space Granger"
+    space = method.state_space or Identification()
+    bands = ", ".join(f"{n}={low:g}-{high:g}" for n, (low, high) in (method.bands or {}).items())
+    edges = ", ".join(f"{edge:g}" for edge in sorted(set(sum(method.intervals or (), ()))))
+    sizes = side_by_side(
+        FIELDS.automatic("order", "Hidden states", space.order),
+        FIELDS.automatic("horizon", "Horizon (samples)", space.horizon),
+        FIELDS.number("window", "Sliding window (s)", space.window, placeholder="None"),
+    )
+    chosen = _STATE_SPACE if method.state_space else method.measure
+    return ui.card(
+        "What to measure",
+        FIELDS.select("measure", "Measure", chosen, measures),
+        html.Div(sizes, id=Ids.SPACE),
+        side_by_side(
+            FIELDS.text(
+                "bands", "Bands (Hz)", bands, "As in mu=8-12, beta.", placeholder="Standard"
+            ),
+            FIELDS.text(
+                "intervals", "Edges of intervals (s)", edges, "As in 0, 0.5, 1.", placeholder="All"
+            ),
+        ),
+    )
+
+
+def _read_method(example: str, filled: dict[str, Any], preparing: Any, fitting: Any) -> Method:
+    method: dict[str, Any] = {
+        "prepare": PREPARATION.read(desk().recording(example), preparing),
+        "bands": parse_bands(filled.get("bands"), ANY_RATE),
+        "intervals": intervals_between(filled.get("intervals")),
+    }
+    if filled.get("measure") != _STATE_SPACE:
+        return Method.parse(
+            method | {"measure": filled.get("measure"), "fit": ESTIMATOR.read(fitting)}
+        )
+    sizes = {key: filled[key] for key in ("order", "horizon", "window") if key in filled}
+    return Method.parse(method | {"measure": "granger", "state_space": sizes})
+
+
+def _read_comparison(filled: dict[str, Any]) -> Comparison:
+    named = {key: filled[key] for key in Comparison.model_fields if key in filled}
+    return Comparison.parse(named | {"level": level_from(filled.get("level"))})
+
+
+def _status(rows: list[Row]) -> Component | None:
+    """Count the subjects, so that a slip of the keyboard shows before the study runs."""
+    if not rows:
+        return None
+    try:
+        rows = harmonised(rows)
+    except InputError as error:
+        return ui.warnings([str(error)])
+    groups = Counter({row.subject: row.group or "no group" for row in rows}.values())
+    sizes = ", ".join(f"{name} {count}" for name, count in groups.items())
+    words = f"{len(rows)} rows, {groups.total()} subjects ({sizes})."
+    if conditions := levels(rows, "condition"):
+        words += f" Conditions: {listed(conditions)}."
+    known = on_desk.catalogue(desk())
+    lost = listed([str(n) for n, row in enumerate(rows, 1) if row.file not in known])
+    missing = f"No single recording fits row {lost}. Choose one there, or the row will fail."
+    return dmc.Stack([dmc.Text(words, size="sm"), ui.warnings([missing] * bool(lost))], gap=4)
+
+
+@callback(
+    Output(table.Ids.STATUS, "children"),
+    Output(Ids.RECIPE, "hidden"),
+    Output(Ids.PREPARATION, "children"),
+    Output(Ids.EXAMPLE, "data"),
+    Input(table.Ids.GRID, "rowData"),
+    State(Ids.EXAMPLE, "data"),
+)
+def _follow_table(records: Any, shown: str) -> tuple[Any, ...]:
+    """Editing the table keeps the recipe, for as long as its example stays in it."""
+    rows = table.rows_in(records)
+    example = _example(rows, shown)
+    now = example.id if example else ""
+    redrawn = no_update if now == shown else _preparation(example, None)
+    return _status(rows), not rows, redrawn, now
+
+
+@callback(
+    Output(ESTIMATOR.rate, "data"),
+    Input(PREPARATION.values, "data"),
+    State(Ids.EXAMPLE, "data"),
+)
+def _follow_rate(values: Any, example: str) -> Any:
+    rate = given(values).get("resample")
+    if isinstance(rate, int | float) and rate > 0:
+        return rate
+    return desk().recording(example).source().sfreq if example else no_update
+
+
+@callback(
+    [Output(FIELDS.id(name), prop) for prop in ("data", "value") for name in _NAMES],
+    Input(table.Ids.GRID, "rowData"),
+    Input(FIELDS.id("compare"), "value"),
+    *(State(FIELDS.id(name), "value") for name in _NAMES),
+)
+def _offer_names(records: Any, compare: str, *chosen: str | None) -> list[Any]:
+    rows = table.rows_in(records)
+    with suppress(InputError):  # the table's status explains it
+        rows = harmonised(rows)
+    groups, conditions = levels(rows, "group"), levels(rows, "condition")
+    paired = compare == "conditions" or (compare == "auto" and len(groups) < 2)
+    compared, others = (conditions, groups) if paired else (groups, conditions)
+    offered = [[] if compare == "none" else compared] * 2 + [others]
+    kept = [name if name in own else None for name, own in zip(chosen, offered, strict=True)]
+    return [*map(options, offered), *kept]
+
+
+@callback(
+    Output(WATCH.job, "data"),
+    Output(Ids.FAULT, "children"),
+    Input(Ids.RUN, "n_clicks"),
+    State(table.Ids.GRID, "rowData"),
+    State(Ids.EXAMPLE, "data"),
+    State(FIELDS.values, "data"),
+    State(PREPARATION.values, "data"),
+    State(ESTIMATOR.values, "data"),
+    running=[(Output(Ids.RUN, "loading"), True, False)],
+    prevent_initial_call=True,
+)
+def _run(clicks: int, records: Any, example: str, values: Any, *forms: Any) -> tuple[Any, Any]:
+    if not clicks:
+        return no_update, no_update
+    try:
+        if not example:
+            raise InputError("No row's recording can be opened. Check them on the Data page.")
+        filled = given(values)
+        method, comparison = _read_method(example, filled, *forms), _read_comparison(filled)
+        return on_desk.submit_study(desk(), table.rows_in(records), method, comparison).id, None
+    except InputError as error:
+        return no_update, ui.error(str(error))
+
+
+clientside_callback(
+    f"(measure) => [measure === '{_STATE_SPACE}', measure !== '{_STATE_SPACE}']",
+    Output(Ids.ESTIMATOR, "hidden"),
+    Output(Ids.SPACE, "hidden"),
+    Input(FIELDS.id("measure"), "value"),
+)

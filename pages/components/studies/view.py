@@ -1,0 +1,149 @@
+"""A finished study: what differs, the heads and grids, and what became of each row."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any
+
+import dash_mantine_components as dmc
+import xarray as xr
+from dash import Input, Output, State, callback, clientside_callback, dcc, html
+from dash.development.base_component import Component
+
+from tvconn_core.errors import one_of
+from tvconn_core.figures import study as figures
+from tvconn_core.inference.groups import summaries
+
+from .. import ui
+from ..fields import options
+from ..frames import frame_table
+from ..states.opened import figure_card, open_result, result_page, two_columns
+
+_NOTHING = (
+    "That does not show that they are alike: the effect sizes say how large a difference could "
+    "hide. More subjects, or fewer channels and bands, can find smaller ones."
+)
+_HEADS_HELP = (
+    "The means show their strongest links, on one scale. In the difference, red is stronger in "
+    "the first and blue is weaker."
+)
+
+
+class Ids(StrEnum):
+    RESULT = "study-result"
+    HEADLINE = "study-headline"
+    BAND = "study-band"
+    INTERVAL = "study-interval"
+    IN_BAND = "study-in-band"
+    SET = "study-set"
+    MEAN_GRID = "study-mean-grid"
+
+
+def study_view(result_id: str, query: Mapping[str, str]) -> Component:
+    """The page of a study."""
+    stored = open_result(result_id, "study")
+    result = stored.dataset()
+    table, tested = summaries.differences_table(result), summaries.is_tested(result)
+    tidy = ui.href(f"/download/{stored.id}/result.csv")
+    return result_page(
+        stored,
+        summaries.basis(result),
+        ui.warnings(summaries.failures(result), "Rows that failed, and are left out"),
+        ui.card(
+            "What differs" if tested else "Means",
+            dmc.Text(summaries.headline(result), id=Ids.HEADLINE, fw=500),
+            frame_table(table) if len(table) else ui.hint(_NOTHING) if tested else None,
+            actions=html.A("Tidy table for R", href=tidy, className="link-button quiet"),
+        ),
+        _band_controls(result, query),
+        html.Div(id=Ids.IN_BAND),
+        _grids(result) if result.sizes["set"] else None,
+        ui.card("Rows", _rows(result)),
+        dcc.Store(Ids.RESULT, data=stored.id),
+    )
+
+
+def _band_controls(result: xr.Dataset, query: Mapping[str, str]) -> Component:
+    cell = figures.chosen_cell(result, query)
+    edges = zip(*(result[name].values.tolist() for name in ("band", "low", "high")), strict=True)
+    bands = {name: f"{name} ({low:g}-{high:g} Hz)" for name, low, high in edges}
+    intervals = result["interval"].values.tolist()
+    return dmc.Group(
+        [
+            _select(Ids.BAND, "Band", cell["band"], bands),
+            _select(Ids.INTERVAL, "Interval", cell["interval"], intervals),
+            ui.hint(_HEADS_HELP, flex=1),
+        ],
+        align="end",
+    )
+
+
+def _select(identity: str, label: str, value: str, choices: Any) -> Component:
+    props: dict[str, Any] = {
+        "allowDeselect": False,
+        "display": None if len(choices) > 1 else "none",
+    }
+    return dmc.Select(id=identity, label=label, value=value, data=options(choices), **props)
+
+
+def _grids(result: xr.Dataset) -> Component:
+    names = figures.set_names(result)
+    mean = ui.card(
+        "Mean at every frequency",
+        ui.graph("Grid of the mean", height=560, id=Ids.MEAN_GRID),
+        _select(Ids.SET, "Mean of", names[0], names),
+    )
+    if not summaries.is_tested(result):
+        return mean
+    title, about = figures.difference_title(result), "All differences, significant or not."
+    return two_columns(mean, figure_card(title, figures.difference_grid(result), 560, about))
+
+
+def _rows(result: xr.Dataset) -> Component:
+    table = summaries.rows_table(result)
+    widths: dict[str, Any] = {"Row": {"maxWidth": 80}, "File": {"flex": 2}}
+    widths["Remark"] = {"flex": 5, "wrapText": True, "autoHeight": True}
+    columns = [{"field": name} | widths.get(name, {}) for name in table.columns]
+    return ui.table(table.to_dict("records"), columns, height=360)
+
+
+@callback(
+    Output(Ids.IN_BAND, "children"),
+    Input(Ids.BAND, "value"),
+    Input(Ids.INTERVAL, "value"),
+    State(Ids.RESULT, "data"),
+)
+def _in_band(band: str, interval: str, result_id: str) -> Component:
+    result = open_result(result_id, "study").dataset()
+    cell = figures.chosen_cell(result, {"band": band, "interval": interval})
+    heads = [
+        ui.card(title, ui.graph(title, figure, height=340))
+        for title, figure in figures.heads(result, cell).items()
+    ]
+    row = dmc.SimpleGrid(heads, cols={"base": 1, "md": max(min(len(heads), 3), 1)})
+    if not summaries.is_tested(result):
+        return row
+    sizes = "The difference in standard deviations between subjects, significant or not."
+    each = "The link with the largest t in this band. Each dot is a subject."
+    details = two_columns(
+        figure_card("Effect sizes", figures.effect_figure(result, cell), 400, sizes),
+        figure_card("Subjects", figures.subjects_figure(result, cell), 400, each),
+    )
+    return dmc.Stack([row, details])
+
+
+@callback(Output(Ids.MEAN_GRID, "figure"), Input(Ids.SET, "value"), State(Ids.RESULT, "data"))
+def _mean_grid(name: str, result_id: str) -> Any:
+    result = open_result(result_id, "study").dataset()
+    return figures.mean_grid(result, one_of("group", name, figures.set_names(result)))
+
+
+clientside_callback(
+    """(band, interval) => {
+        const query = new URLSearchParams(location.search);
+        history.replaceState(history.state, "",
+            "?" + new URLSearchParams({id: query.get("id"), band, interval}));
+    }""",
+    Input(Ids.BAND, "value"),
+    Input(Ids.INTERVAL, "value"),
+    prevent_initial_call=True,
+)

@@ -1,0 +1,119 @@
+"""`tvconn study`."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tvconn_core.cli.commands._testing import check_target, deliver, described
+from tvconn_core.cli.console import print_warnings, progress_bar
+from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.errors import InputError
+from tvconn_core.inference.contrasts.settings import intervals_between
+from tvconn_core.inference.groups import summaries
+from tvconn_core.inference.groups.bids import read_bids
+from tvconn_core.inference.groups.design import Comparison
+from tvconn_core.inference.groups.table import read_table
+from tvconn_core.measures.bands import parse_bands
+from tvconn_core.workspace.exports import write_dataset
+from tvconn_core.workspace.recipe import Recipe
+from tvconn_core.workspace.studies.on_disk import Files, run_resuming
+from tvconn_core.workspace.studies.recipe import ANY_RATE, Method, Study
+from tvconn_core.workspace.studies.survey import settled
+
+_STATE_SPACE = "Fit state-space models; --order, --horizon and --window then describe those."
+
+
+@recipe_options()
+def command(
+    table: Annotated[
+        Path, Argument(help="A table (file, subject, group, condition), or a BIDS folder.")
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", help="Everything as .nc, or the subjects' values as .csv.")
+    ],
+    flags: RecipeFlags,
+    tests: Annotated[Path | None, Option(help="Also write the means and tests here.")] = None,
+    compare: Annotated[str, described(Comparison, "compare")] = "auto",
+    first: Annotated[str, described(Comparison, "first")] = "",
+    second: Annotated[str, described(Comparison, "second")] = "",
+    within: Annotated[str, described(Comparison, "within")] = "",
+    correction: Annotated[str, described(Comparison, "correction")] = "fdr",
+    level: Annotated[float, described(Comparison, "level")] = 0.05,
+    permutations: Annotated[int, described(Comparison, "permutations")] = 1999,
+    seed: Annotated[int, described(Comparison, "seed")] = 0,
+    measure: Annotated[str | None, described(Method, "measure")] = None,
+    bands: Annotated[str | None, Option(help="As alpha,beta or mu=8-12.")] = None,
+    intervals: Annotated[str, Option(help="The intervals' edges in seconds, as 0,0.5,1.")] = "",
+    state_space: Annotated[bool, Option("--state-space", help=_STATE_SPACE)] = False,
+    horizon: Annotated[str, Option(help="The state-space model's horizon in samples.")] = "auto",
+    group_column: Annotated[str | None, Option(help="The column that holds the groups.")] = None,
+    rows_folder: Annotated[
+        Path | None, Option(help="The folder of finished rows. Default: OUTPUT's name with .rows.")
+    ] = None,
+) -> None:
+    """Fit many subjects alike, and compare their groups or conditions. Run it again to resume."""
+    files, notes = _files(table.expanduser(), group_column, flags)
+    inputs = [table, *map(files.path, range(len(files.rows)))]
+    check_target(output, *inputs)
+    if tests:
+        check_target(tests, output, *inputs)
+    method = _method(flags, files, horizon if state_space else None) | {
+        "measure": measure or ("granger" if state_space else "gpdc"),
+        "bands": parse_bands(bands, ANY_RATE),
+        "intervals": intervals_between(intervals),
+    }
+    comparison = {
+        "compare": compare, "first": first, "second": second, "within": within,
+        "correction": correction, "level": level, "permutations": permutations, "seed": seed,
+    }  # fmt: skip
+    print_warnings(notes)
+    study = Study.parse({"rows": files.rows, "method": method, "comparison": comparison})
+    study = settled(study, files.open)
+    kept = (rows_folder or output.with_suffix(".rows")).expanduser()
+    with progress_bar("Fitting") as progress:
+        result = run_resuming(study, files, kept, progress, _say)
+    for failure in summaries.failures(result):
+        _say(f"Failed: {failure}")
+    if tests:
+        write_dataset(tests, summaries.statistics(result))
+    result.attrs["recipe"] = study.model_dump_json()
+    headline = f"{summaries.headline(result)}\n{summaries.basis(result)}"
+    deliver(result, output, headline, summaries.differences_table(result))
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _files(path: Path, group_column: str | None, flags: RecipeFlags) -> tuple[Files, list[str]]:
+    is_bids = path.is_dir()
+    table = read_bids(path, group_column) if is_bids else read_table(path, group_column)
+    if not table.has_files:
+        raise InputError(
+            f"{path.name} has no column called file. Add one with each recording's path, or give "
+            "the BIDS folder itself."
+        )
+    return Files(table.rows, path if is_bids else path.parent, flags.recipe().read), table.notes
+
+
+def _method(flags: RecipeFlags, files: Files, horizon: str | None) -> dict[str, Any]:
+    """Return the recipe's part of a `Method`; with a `horizon`, for a state-space model."""
+    recipe, given = _recipe(flags, files), flags.given["fit"]
+    method: dict[str, Any] = {"read": recipe.read, "prepare": recipe.prepare, "fit": recipe.fit}
+    if not flags.file and "estimator" not in given and "forgetting" not in given:
+        method["fit"] = recipe.fit.changed(estimator=Method().fit.estimator)
+    if horizon is not None:
+        window = None if recipe.fit.window == "auto" else recipe.fit.window
+        method["state_space"] = {"order": recipe.fit.order, "horizon": horizon, "window": window}
+    return method
+
+
+def _recipe(flags: RecipeFlags, files: Files) -> Recipe:
+    """The defaults for real EEG are those of the first row that opens."""
+    for index in range(len(files.rows) if flags.eeg_defaults else 0):
+        with suppress(InputError):
+            return flags.recipe(files.open(index))
+    return flags.recipe()

@@ -1,0 +1,185 @@
+"""Reading a study's table from CSV, TSV or Excel, as people save it."""
+
+import csv
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from tvconn_core.channels import listed
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.inference.groups.rows import MOST_ROWS, Row, subject_key
+from tvconn_core.recording.readers.archive import open_zip
+from tvconn_core.recording.readers.files import head_of, read_lines
+
+# Of several columns that could serve, the one named first here does.
+_HEADINGS = {
+    "file": "file filename filepath path recording eegfile datafile files",
+    "subject": "subject subjectid participant participantid sub subj patient patientid id",
+    "group": "group groups diagnosis cohort",
+    "condition": "condition conditions cond task session",
+    "events": "events event",
+}
+_SEPARATORS = "\t;,| "
+_TITLE_LINES = 30
+_MOST_COLUMNS = 200
+_BLANKS = ("n/a", "na", "nan", "null", "#n/a", "-")
+
+Line = tuple[int, list[str]]  # its number in the file, and its cells
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file, and what to tell the user about how it was read."""
+
+    rows: list[Row]
+    has_files: bool
+    notes: list[str]
+
+
+def read_table(path: Path, group_column: str | None = None) -> Table:
+    """Read a table of recordings; or one of subjects alone, such as BIDS's participants.tsv."""
+    if not path.is_file():
+        raise InputError(f"There is no table {path}. Check the name and the folder.")
+    headings = {role: names.split() for role, names in _HEADINGS.items()}
+    if group_column:
+        headings["group"] = [_key(group_column)]
+    is_workbook = head_of(path, 2) == b"PK"
+    for lines in _sheets(path) if is_workbook else _texts(path):
+        header = next(lines, (0, []))[1]
+        columns = _columns(header, headings, path.name)
+        if "subject" in columns and len(columns) > 1:
+            break
+    else:
+        raise InputError(
+            f"{path.name} has no row of headings with subject and "
+            f"{group_column or 'file, group or condition'}. Start the table with: file, subject, "
+            "group, condition; and save it as CSV or .xlsx."
+        )
+    if group_column and "group" not in columns:
+        raise InputError(f"{path.name} has no column {group_column!r}. It has: {listed(header)}.")
+    body = (line for line in lines if _holds_a_row(line[1], header))
+    rows = [_row(line, header, columns, path.name) for line in islice(body, MOST_ROWS + 1)]
+    if not 0 < len(rows) <= MOST_ROWS:
+        raise InputError(f"{path.name} must have from 1 to {MOST_ROWS:,} rows below its headings.")
+    return Table(rows, "file" in columns, _notes(header, columns, path.name))
+
+
+def with_groups(rows: Sequence[Row], subjects: Sequence[Row]) -> list[Row]:
+    """Give rows the groups that a table of subjects states."""
+    groups: dict[str, str] = {}
+    for row in (row for row in subjects if row.group):
+        if groups.setdefault(subject_key(row.subject), row.group) != row.group:
+            raise InputError(f"Subject {row.subject} is listed in two groups. Keep one of them.")
+    return [row.changed(group=groups.get(subject_key(row.subject), row.group)) for row in rows]
+
+
+def _texts(path: Path) -> Iterator[Iterator[Line]]:
+    """Yield each way to read the text: from each of its first lines, with each separator."""
+    lines = read_lines(path)
+    for start, heading in enumerate(lines[:_TITLE_LINES]):
+        if len(heading) < 20 * _MOST_COLUMNS:
+            marks = [mark for mark in _SEPARATORS[:-1] if mark in heading]
+            for mark in marks or " ":
+                # A title such as "Subject and group list" must not pass for headings.
+                cells = [_key(cell) for cell in heading.split(mark) if cell]
+                if marks or set(cells) <= set(" ".join(_HEADINGS.values()).split()):
+                    yield _split(lines, start, mark, path.name)
+
+
+def _split(lines: list[str], start: int, mark: str, name: str) -> Iterator[Line]:
+    for number, line in enumerate(lines[start:], start + 1):
+        # A cell never spans lines here, so that a stray quote cannot swallow the rows below it.
+        with as_input_error(f"Line {number} of {name} is too long for a table.", csv.Error):
+            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+        if number > start + 1 and line.count('"') % 2:
+            raise InputError(
+                f"Line {number} of {name} has a quotation mark that is not closed. Remove it, or "
+                "the line break within that cell."
+            )
+        yield number, [_cell(cell) for cell in cells]
+
+
+def _sheets(path: Path) -> Iterator[Iterator[Line]]:
+    """Yield each sheet, from each of its first rows."""
+    import openpyxl
+
+    damaged = f"{path.name} is not an Excel workbook, or is damaged. Save it again, or as CSV."
+    faults = (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError)
+    with as_input_error(damaged, *faults), path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        open_zip(path).close()
+        sheets = []
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            cells = sheet.iter_rows(max_row=4 * MOST_ROWS, max_col=_MOST_COLUMNS, values_only=True)
+            sheets.append([(n, list(map(_cell, row))) for n, row in enumerate(cells, 1)])
+    for lines in sheets:
+        yield from (iter(lines[start:]) for start in range(_TITLE_LINES))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    text = "" if value is None else str(value).strip().strip("\ufeff\u200b\x1a")
+    # ="007" and '007 are how people stop a spreadsheet from changing a code.
+    guarded = re.fullmatch(r"""="(.*)"|'(.*)'|'([^']*)""", text)
+    return guarded[guarded.lastindex or 0] if guarded else text
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"\(.*\)|[\W_]+", "", heading.casefold())
+
+
+def _columns(header: list[str], headings: Mapping[str, list[str]], name: str) -> dict[str, int]:
+    keys, columns = [_key(cell) for cell in header], {}
+    for role, names in headings.items():
+        if found := next((key for key in names if key in keys), None):
+            columns[role] = keys.index(found)
+    for index in columns.values():
+        if "subject" in columns and keys.count(keys[index]) > 1:
+            raise InputError(f"{name} has two columns called {header[index]}. Rename one.")
+    return columns
+
+
+def _holds_a_row(cells: list[str], header: list[str]) -> bool:
+    remark = any(cells) and cells[0].startswith("#") and not any(cells[1:])
+    return any(cells) and not remark and cells != header
+
+
+def _row(line: Line, header: list[str], columns: Mapping[str, int], name: str) -> Row:
+    number, cells = line
+    if any(cells[len(header) :]):
+        raise InputError(
+            f"Line {number} of {name} has more cells than there are headings. Put quotation marks "
+            "around a cell that holds the separator."
+        )
+    values = {
+        role: cells[index]
+        for role, index in columns.items()
+        if index < len(cells) and (role == "subject" or cells[index].casefold() not in _BLANKS)
+    }
+    if not values.get("subject"):
+        raise InputError(
+            f"Line {number} of {name} has no subject. Fill in the cell (merged cells are not "
+            "repeated), or delete the line."
+        )
+    try:
+        return Row.parse(values)
+    except InputError as error:
+        raise InputError(f"Line {number} of {name}: {error}") from None
+
+
+def _notes(header: list[str], columns: Mapping[str, int], name: str) -> list[str]:
+    notes = [
+        f"The column “{header[index]}” of {name} gives the {role}."
+        for role, index in columns.items()
+        if role in ("group", "condition") and not _key(header[index]).startswith(role)
+    ]
+    unused = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
+    if unused and not {"group", "condition"} <= columns.keys():
+        notes.append(f"Columns of {name} that are not used: {listed(unused)}.")
+    return notes

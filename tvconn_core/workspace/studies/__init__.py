@@ -1,0 +1,1 @@
+"""How a table of recordings becomes a study, in a job or from the command line."""
