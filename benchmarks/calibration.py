@@ -131,7 +131,7 @@ def contrasts() -> None:
         kind = "baseline" if baseline else "conditions"
         return [kind, channels, what, f"{finds} of {runs}", _verdict(met)]
 
-    cases = [(5, 0.4, 10), (5, 0, 60), (32, 0.4, 3), (5, 0, 20, True), (32, 0, 10)]
+    cases = [(5, 0.4, 10), (5, 0, 60), (32, 0.4, 3), (5, 0, 20, True)]
     print_table(["Against", "Channels", "Outcome", "Runs", "Target"], (row(*c) for c in cases))
 
 

@@ -87,7 +87,8 @@ def test_the_channel_order_is_moved_and_inferred(page, server, check_access):
     result.press("Channel order", "tab")
     expect(page.get_by_role("tabpanel").locator(".js-plotly-plot")).to_have_count(2)
     pills = page.get_by_role("tabpanel").locator(".mantine-Pill-root")
-    pills.nth(1).drag_to(pills.first, target_position={"x": 3, "y": 5})
+    name = {"x": 10, "y": 10}  # The middle of so short a pill is its button.
+    pills.nth(1).drag_to(pills.first, source_position=name, target_position={"x": 3, "y": 5})
     page.wait_for_function("tvconn.view.current.order.length === 5")
     assert result.view["order"][0] == rec.channels[1]
     result.press("Infer from the residuals")

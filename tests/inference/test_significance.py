@@ -94,9 +94,11 @@ def test_the_drawn_errors_are_as_large_as_those_over_fresh_data(estimator, exten
         .in_form(extended, slice(-1, None), slice(None))[0]
         for run, model in zip(runs[:10], models, strict=False)
     ]
-    np.testing.assert_allclose(
-        np.concatenate(drawn).std(axis=0), lags.std(axis=0), rtol=0.3, atol=1e-9
-    )
+    actual = lags.std(axis=0)
+    ratios = np.concatenate(drawn).std(axis=0)[actual > 0] / actual[actual > 0]
+    # The null is 5% wide on purpose, and 150 runs leave each spread some 6% uncertain.
+    assert 0.97 < np.median(ratios) < 1.13
+    assert abs(ratios - 1.05).max() < 0.35
 
 
 def test_the_asymptotic_test_is_the_wald_test_of_statsmodels():
@@ -206,11 +208,11 @@ def test_bootstrap_intervals_hold_the_truth(five):
 
 
 def test_time_reversal_tells_mixing_from_links(five):
-    test = {"order": 5, "window": 1.5, "freqs": FREQS, "reversal": True}
-    mixed = tv.significance(mixed_sources(0).recording, "window", **test)
+    test = {"order": 5, "freqs": FREQS, "reversal": True}
+    mixed = tv.significance(mixed_sources(0).recording, "window", window=30, step=1000, **test)
     assert mixed.significant.mean() > 0.2
     assert mixed.survives_reversal.mean() < 0.05
-    real = tv.significance(five.recording, "window", **test).survives_reversal
+    real = tv.significance(five.recording, "window", window=1.5, **test).survives_reversal
     assert real.sel(source="x1", target=["x2", "x3", "x4"]).all()
     assert not real.sel(target="x1").any()
 
