@@ -5,7 +5,6 @@ from dash.development.base_component import Component
 
 from .components import ui
 from .components.session import desk
-from .components.states.opened import open_result
 from .components.studies.form import study_form
 from .components.studies.view import study_view
 
@@ -24,7 +23,7 @@ def layout(id: str = "", like: str = "", **query: str) -> Component:
     links = [ui.link_button(study.name, ui.href(study.url), quiet=True) for study in earlier]
     return ui.page(
         "Studies",
-        study_form(open_result(like, "study") if like else None),
+        study_form(desk().result(like, "study") if like else None),
         ui.card("Earlier studies", *links) if links else None,
         lead="Which links differ between two groups of people, or between two conditions.",
     )

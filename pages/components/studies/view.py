@@ -16,7 +16,8 @@ from tvconn_core.inference.groups import summaries
 from .. import ui
 from ..fields import options
 from ..frames import frame_table
-from ..states.opened import figure_card, open_result, result_page, two_columns
+from ..session import desk
+from ..states.opened import figure_card, result_page, two_columns
 
 _NOTHING = (
     "That does not show that they are alike: the effect sizes say how large a difference could "
@@ -40,7 +41,7 @@ class Ids(StrEnum):
 
 def study_view(result_id: str, query: Mapping[str, str]) -> Component:
     """The page of a study."""
-    stored = open_result(result_id, "study")
+    stored = desk().result(result_id, "study")
     result = stored.dataset()
     table, tested = summaries.differences_table(result), summaries.is_tested(result)
     tidy = ui.href(f"/download/{stored.id}/result.csv")
@@ -113,7 +114,7 @@ def _rows(result: xr.Dataset) -> Component:
     State(Ids.RESULT, "data"),
 )
 def _in_band(band: str, interval: str, result_id: str) -> Component:
-    result = open_result(result_id, "study").dataset()
+    result = desk().result(result_id, "study").dataset()
     cell = figures.chosen_cell(result, {"band": band, "interval": interval})
     heads = [
         ui.card(title, ui.graph(title, figure, height=340))
@@ -133,7 +134,7 @@ def _in_band(band: str, interval: str, result_id: str) -> Component:
 
 @callback(Output(Ids.MEAN_GRID, "figure"), Input(Ids.SET, "value"), State(Ids.RESULT, "data"))
 def _mean_grid(name: str, result_id: str) -> Any:
-    result = open_result(result_id, "study").dataset()
+    result = desk().result(result_id, "study").dataset()
     return figures.mean_grid(result, one_of("group", name, figures.set_names(result)))
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver, described
 from tvconn_core.cli.console import print_warnings, progress_bar
-from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.cli.options import RecipeFlags, described, recipe_options
+from tvconn_core.cli.output import check_target, deliver
 from tvconn_core.errors import InputError
 from tvconn_core.inference.contrasts.settings import intervals_between
 from tvconn_core.inference.groups import summaries
