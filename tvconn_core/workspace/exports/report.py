@@ -135,6 +135,7 @@ def _flattened(values: Mapping[str, Any], within: Iterable[str] = ()) -> Iterato
 
 def _words(value: Any) -> str:
     if isinstance(value, list | tuple):
-        text = ", ".join(map(_words, value))
+        nested = any(isinstance(item, list | tuple) for item in value)
+        text = ("; " if nested else ", ").join(map(_words, value))
         return f"{text[:_LONGEST_LIST]}… (all are in the recipe)" if text[_LONGEST_LIST:] else text
     return f"{value:.8g}" if isinstance(value, float) else _cell(value)
