@@ -17,8 +17,9 @@ from .components import ui
 from .components.fields import Fields, given, side_by_side
 from .components.frames import frame_table
 from .components.lead_field import LeadFieldUpload
+from .components.session import desk
 from .components.states.launcher import Launcher
-from .components.states.opened import figure_card, open_result, result_page, two_columns
+from .components.states.opened import figure_card, result_page, two_columns
 
 dash.register_page(__name__, path="/state-space", title="State space · tvconn")
 
@@ -35,7 +36,7 @@ def layout(id: str = "", recording: str = "", like: str = "", **query: str) -> C
 
 
 def _view(result_id: str) -> Component:
-    stored = open_result(result_id, "state-space")
+    stored = desk().result(result_id, "state-space")
     result = stored.dataset()
     timed, arrows = "time" in result.dims, "significant" if "p" in result else "strongest"
     gain = "How much worse the target is predicted without the source, given all the others."

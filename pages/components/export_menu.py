@@ -8,6 +8,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from tvconn_core.workspace.exports.catalogue import Export, exports_for
+from tvconn_core.workspace.stored import StoredResult
 
 from . import ui
 from .session import desk
@@ -26,6 +27,12 @@ _HELP = {
     "py": "Computes the same numbers again",
     "zip": "Several files in one archive",
 }
+
+
+def result_actions(result: StoredResult) -> list[Component]:
+    """The buttons at the top of a result's page."""
+    rerun = ui.link_button("Rerun with changes", ui.href(result.rerun_url or "/"), quiet=True)
+    return [rerun, export_menu(result.id)]
 
 
 def export_menu(result_id: str) -> Component:

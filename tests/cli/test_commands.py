@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import tvconn_core as tv
+from tests.cli import running
 from tests.workspace.helpers import PASSWORD, add_table, write_table
-from tvconn_core.cli import main
 from tvconn_core.cli.options import parse_freqs
 from tvconn_core.workspace.workspace import Workspace
 
@@ -30,9 +30,7 @@ def tvconn(capsys, monkeypatch, tmp_path):
 
     def run(line, typed=""):
         monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
-        with pytest.raises(SystemExit) as ending:
-            main(line.split())
-        return ending.value.code, *capsys.readouterr()
+        return running.tvconn(capsys, *line.split())
 
     return run
 

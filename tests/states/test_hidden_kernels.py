@@ -79,6 +79,6 @@ def test_reseeding_gives_an_empty_state_samples(rows):
     good = Emissions.from_grams(rows.moments[None], 3).whiteners[0]
     belief = em.expect(rows, prior, Emissions(np.stack([good, 1e4 * good])), prior.chain())
     assert belief.weights(rows)[:, 1].sum() < 1e-6
-    weights = reseed(rows, prior, belief, np.random.default_rng(0))
+    weights = reseed(rows, belief, np.random.default_rng(0))
     assert 0.15 < weights[:, 1].mean() < 0.85
     np.testing.assert_allclose(weights.sum(axis=1), 1)

@@ -1,14 +1,13 @@
 """Hidden states and state space as stored jobs, reports and commands."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import tvconn_core as tv
+from tests.cli.running import tvconn
+from tests.workspace.exports.results import finished
 from tvconn_core.simulation import match_states
 from tvconn_core.states.hidden.events import reaction_times, sorting_labels
 from tvconn_core.states.recipe import parse_groups
@@ -17,22 +16,15 @@ from tvconn_core.workspace.exports.subject import Subject
 from tvconn_core.workspace.workspace import Workspace
 
 
-def finished(folder, simulation, kind, settings, **options):
+def subject_of(folder, simulation, kind, settings, **options):
     workspace = Workspace(folder)
     desk = workspace.desk()
-    job = desk.submit(kind, [desk.add_simulation(simulation, **options).id], settings)
-    workspace.run_queued()
-    assert desk.job(job.id).state == "done", desk.job(job.id).error
-    return Subject(desk, desk.result(job.result))
-
-
-def tvconn(*arguments):
-    command = [sys.executable, "-m", "tvconn_core.cli", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
+    stored = desk.add_simulation(simulation, **options)
+    return Subject(desk, finished(workspace, kind, [stored], settings))
 
 
 def test_a_job_of_states_equals_the_library_and_has_a_report(tmp_path):
-    subject = finished(tmp_path, "switching", "states", {"search": {"states": 3}}, trials=10)
+    subject = subject_of(tmp_path, "switching", "states", {"search": {"states": 3}}, trials=10)
     direct = tv.fit_states(tv.simulate("switching", trials=10).recording, states=3)
     np.testing.assert_array_equal(subject.dataset["path"], direct.path)
     page = report(subject)
@@ -46,7 +38,7 @@ def test_a_state_space_job_with_windows_and_groups_has_a_report(tmp_path):
         "groups": {"<i>first</i>": ["x1"], "last": ["x4", "x5"]},
         "test": {"surrogates": 19},
     }
-    subject = finished(tmp_path, "five-node", "state-space", settings, samples=4096)
+    subject = subject_of(tmp_path, "five-node", "state-space", settings, samples=4096)
     assert subject.dataset["spectral"].dims == ("time", "freq", "source", "target")
     assert subject.dataset["significant"].sel(source="<i>first</i>", target="last").all()
     page = report(subject)
@@ -54,27 +46,29 @@ def test_a_state_space_job_with_windows_and_groups_has_a_report(tmp_path):
     assert "<i>first</i>" not in page
 
 
-def test_the_states_command_writes_each_samples_state(tmp_path):
+def test_the_states_command_writes_each_samples_state(capsys, tmp_path):
     simulation = tv.simulate("switching", trials=1, samples=6000)
     np.save(tmp_path / "in.npy", simulation.recording.data[0])
     options = ["--sfreq", 200, "--states", 3, "--order", 2, "-o", tmp_path / "out.csv"]
-    done = tvconn("states", tmp_path / "in.npy", *options)
-    assert done.returncode == 0, done.stderr
+    code, _, errors = tvconn(capsys, "states", tmp_path / "in.npy", *options)
+    assert code == 0, errors
     assert (
         match_states(pd.read_csv(tmp_path / "out.csv")["path"].values, simulation.path[0])[0] > 0.95
     )
-    refused = tvconn("states", tmp_path / "in.npy", *options, "--dwell", -1)
-    assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
+    code, _, errors = tvconn(capsys, "states", tmp_path / "in.npy", *options, "--dwell", -1)
+    assert (code, errors[:18]) == (2, "dwell cannot be -1")
 
 
-def test_the_state_space_command_unmixes_and_tests(tmp_path):
+def test_the_state_space_command_unmixes_and_tests(capsys, tmp_path):
     sources = tv.simulate("five-node", samples=4000).recording.data[0]
     field = np.random.default_rng(0).standard_normal((7, 5))
     np.save(tmp_path / "in.npy", field @ sources)
     np.save(tmp_path / "field.npy", field)
     options = ["--sfreq", 256, "--lead-field", tmp_path / "field.npy", "--surrogates", 19]
-    done = tvconn("state-space", tmp_path / "in.npy", *options, "-o", tmp_path / "out.nc")
-    assert done.returncode == 0, done.stderr
+    code, _, errors = tvconn(
+        capsys, "state-space", tmp_path / "in.npy", *options, "-o", tmp_path / "out.nc"
+    )
+    assert code == 0, errors
     result = xr.load_dataset(tmp_path / "out.nc", engine="h5netcdf")
     assert result["significant"].sel(source="s1", target=["s2", "s3", "s4"]).all()
     assert result["granger"].sel(source="s1", target="s5") < 0.01

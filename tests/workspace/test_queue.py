@@ -65,15 +65,6 @@ def test_a_failed_part_fails_only_itself_and_a_retry_resumes(workspace, probes):
     assert not probes.submit(desk, tag=1, parts=3, fault="input", fault_at=1).reused
 
 
-def test_a_job_can_add_a_recording(workspace, probes):
-    desk = workspace.desk("anna")
-    job = probes.submit(desk, derive=True)
-    workspace.run_queued()
-    derived = desk.recording(desk.result(job.result).dataset().derived)
-    np.testing.assert_array_equal(derived.source().load().data[0, 0], probes.expected())
-    assert workspace.desk("bob").recordings() == []
-
-
 def test_time_left_follows_the_rate_after_a_slow_start(workspace, probes, monkeypatch):
     job, clock = probes.submit(workspace.desk()), [100.0]
     monkeypatch.setattr(pace.time, "monotonic", lambda: clock[0])

@@ -1,7 +1,12 @@
+import numpy as np
 import pytest
 
+from tests.workspace.exports.results import finished
+from tests.workspace.helpers import QUICK_FIT, add_table
+from tvconn_core.errors import InputError
 from tvconn_core.figures import linked
 from tvconn_core.figures.view import View
+from tvconn_core.recording.readers import ReadOptions
 from tvconn_core.workspace.shown import Shown, opening_view
 from tvconn_core.workspace.workspace import Workspace
 
@@ -48,3 +53,22 @@ def test_a_result_is_still_drawn_after_its_recording_is_deleted(fitted):
     assert shown.signals is shown.truth is None
     drawn = linked.flow(shown.explorer, shown.signals, shown.marks).data
     assert [trace.name for trace in drawn if trace.type == "heatmap"] == ["Outflow", "Inflow"]
+
+
+def test_the_traces_stay_those_fitted_when_the_reading_is_corrected_later(tmp_path):
+    workspace = Workspace(tmp_path / "workspace")
+    desk = workspace.desk()
+    recording = add_table(desk, tmp_path)
+    fit = finished(workspace, "fit", [recording], QUICK_FIT)
+    fitted = recording.source().load()
+    desk.set_read_options(recording.id, ReadOptions(sfreq=250, ignore_columns=["c"]))
+    drawn = Shown.of(desk, desk.result(fit.id), View()).signals
+    assert (drawn.sfreq, drawn.channels) == (fitted.sfreq, ["a", "b", "c"])
+    np.testing.assert_array_equal(drawn.data, fitted.data)
+
+
+def test_a_page_refuses_another_kind_of_result(fitted):
+    _, desk, fit = fitted
+    assert desk.result(fit.id, "fit").id == fit.id
+    with pytest.raises(InputError, match="another kind of result"):
+        desk.result(fit.id, "states")

@@ -47,10 +47,14 @@ class Access:
             raise self._refusal("recording", item)
         return found
 
-    def result(self, item: object) -> StoredResult:
-        """Open a result."""
+    def result(self, item: object, kind: str | None = None) -> StoredResult:
+        """Open a result, which must be of this `kind` if one is given."""
         if not isinstance(found := self.item(item, "result"), StoredResult):
             raise self._refusal("result", item)
+        if kind not in (None, found.kind):
+            raise InputError(
+                f"“{found.name}” is another kind of result. Open it from the Jobs page."
+            )
         return found
 
     def job(self, job: object) -> Job:

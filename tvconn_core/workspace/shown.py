@@ -50,10 +50,8 @@ class Shown:
     @cached_property
     def signals(self) -> Recording | None:
         """The signals to draw, if still there: as fitted, but with their evoked response."""
-        recipe = self.result.recipe
         with suppress(InputError):
-            whole = recipe.prepare.changed(subtract_evoked=False)
-            return self.result.recording.prepared(whole, recipe.read)
+            return self.result.prepared(subtract_evoked=False)
         return None
 
     @cached_property

@@ -183,9 +183,10 @@ class StoredResult(Stored[ResultRecord]):
         fit = self.fit
         return fit.cached("model", lambda: Model.from_dataset(read_dataset(fit.folder / RESULT)))
 
-    def prepared(self) -> Recording:
-        """Return the signals that were fitted."""
-        return self.recording.read_as(self.recipe.read).prepared(self.recipe.prepare)
+    def prepared(self, **changes: Any) -> Recording:
+        """Return the signals that were fitted, or those of a changed preparation."""
+        preparation = self.recipe.prepare.changed(**changes)
+        return self.recording.read_as(self.recipe.read).prepared(preparation)
 
     def truth(self) -> Model | None:
         """Return the true model (all its channels), if a simulation still stored was fitted."""

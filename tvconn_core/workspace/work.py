@@ -9,9 +9,7 @@ import xarray as xr
 
 from tvconn_core.errors import InputError
 from tvconn_core.progress import Progress, silent
-from tvconn_core.recording import Recording
 from tvconn_core.settings import Settings
-from tvconn_core.workspace.files import new_id
 from tvconn_core.workspace.netcdf import read_dataset
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 
@@ -31,7 +29,6 @@ class Work(Generic[P]):
     progress: Progress = silent
     part_files: Mapping[int, Path] = field(default_factory=dict)
     failed_parts: Mapping[int, str] = field(default_factory=dict)
-    derived: dict[str, tuple[str, Recording]] = field(default_factory=dict)
 
     @property
     def recordings(self) -> list[StoredRecording]:
@@ -61,9 +58,3 @@ class Work(Generic[P]):
         """Yield (index, dataset) of each finished part, in order, reading one at a time."""
         for index, path in sorted(self.part_files.items()):
             yield index, read_dataset(path)
-
-    def add_recording(self, recording: Recording, name: str) -> str:
-        """From the final step, add a recording that appears with the result. Returns its id."""
-        item = new_id()
-        self.derived[item] = (name, recording)
-        return item

@@ -28,7 +28,7 @@ _FIELDS = ("source", "target", "lag", "weight", "course")
 Row = dict[str, Any]
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     NODES = "builder-nodes"
     ESTIMATOR = "builder-estimator"
     ROWS = "builder-rows"
@@ -43,11 +43,12 @@ _CELLS = {"builder-field": ALL, "row": ALL}
 
 def builder_view(saved: str) -> list[Component]:
     """The builder, with the design from its address or else an example."""
-    with as_input_error("The network in this address is damaged. Open Learn afresh.", ValueError):
+    damaged = "The network in this address is damaged. Open Learn afresh."
+    with as_input_error(damaged, ValueError, RecursionError):
         design = Design.parse(json.loads(saved or "{}"))
     rows = [link.model_dump(include=set(_FIELDS)) for link in design.links]
     nodes = dmc.Select(
-        id=Ids.NODES,
+        id=Id.NODES,
         label="Nodes",
         description="Each has a rhythm of its own.",
         data=options({str(n): f"{n}: A to {names(n)[-1]}" for n in range(2, MOST_NODES + 1)}),
@@ -55,7 +56,7 @@ def builder_view(saved: str) -> list[Component]:
         allowDeselect=False,
     )
     estimator = dmc.Select(
-        id=Ids.ESTIMATOR,
+        id=Id.ESTIMATOR,
         label="Estimator",
         description="It is told the true order, and chooses its own memory.",
         data=options({name: entry.label for name, entry in ESTIMATORS.items()}),
@@ -63,22 +64,22 @@ def builder_view(saved: str) -> list[Component]:
         allowDeselect=False,
     )
     buttons = [
-        dmc.Button("Add a link", id=Ids.ADD, variant="default"),
-        dmc.Button("Simulate and estimate", id=Ids.RUN),
+        dmc.Button("Add a link", id=Id.ADD, variant="default"),
+        dmc.Button("Simulate and estimate", id=Id.RUN),
     ]
     return [
         ui.card(
             "Network builder",
             dmc.Text("Design a network, simulate 40 s of it, and see how well it is recovered."),
             dmc.SimpleGrid([nodes, estimator], cols=2),
-            html.Div(_rows(rows, design.nodes), id=Ids.ROWS),
+            html.Div(_rows(rows, design.nodes), id=Id.ROWS),
             ui.hint(
                 "A lag of 0 acts within a sample. Strong links in a loop make signals explode."
             ),
             dmc.Group(buttons),
         ),
-        outcome_area(Ids.OUTCOME),
-        dcc.Store(Ids.DESIGN, data={}),
+        outcome_area(Id.OUTCOME),
+        dcc.Store(Id.DESIGN, data={}),
     ]
 
 
@@ -126,9 +127,9 @@ def _typed(cells: list[Any]) -> list[Row]:
 
 
 @callback(
-    Output(Ids.ROWS, "children"),
-    Input(Ids.NODES, "value"),
-    Input(Ids.ADD, "n_clicks"),
+    Output(Id.ROWS, "children"),
+    Input(Id.NODES, "value"),
+    Input(Id.ADD, "n_clicks"),
     Input({"builder-remove": ALL}, "n_clicks"),
     State(_CELLS, "value"),
     prevent_initial_call=True,
@@ -140,17 +141,17 @@ def _edit(count: str, _: int, removals: list[int | None], cells: list[Any]) -> C
         for row, removed in zip(_typed(cells), removals, strict=True)
         if not removed and max(int(row["source"]), int(row["target"])) < nodes
     ]
-    if ctx.triggered_id == Ids.ADD and len(rows) < MOST_LINKS:
+    if ctx.triggered_id == Id.ADD and len(rows) < MOST_LINKS:
         rows.append(dict(zip(_FIELDS, (0, nodes - 1, 1, 0.4, "constant"), strict=True)))
     return _rows(rows, nodes)
 
 
 @callback(
-    Output(Ids.OUTCOME, "children"),
-    Output(Ids.DESIGN, "data"),
-    Input(Ids.RUN, "n_clicks"),
-    State(Ids.NODES, "value"),
-    State(Ids.ESTIMATOR, "value"),
+    Output(Id.OUTCOME, "children"),
+    Output(Id.DESIGN, "data"),
+    Input(Id.RUN, "n_clicks"),
+    State(Id.NODES, "value"),
+    State(Id.ESTIMATOR, "value"),
     State(_CELLS, "value"),
 )
 def _run(_: int, nodes: str, estimator: str, cells: list[Any]) -> tuple[Component, Any]:
@@ -168,6 +169,6 @@ clientside_callback(
         address.searchParams.set("design", JSON.stringify(design));
         history.replaceState(history.state, "", address);
     }""",
-    Input(Ids.DESIGN, "data"),
+    Input(Id.DESIGN, "data"),
     prevent_initial_call=True,
 )

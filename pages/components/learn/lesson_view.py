@@ -16,7 +16,7 @@ from .. import ui
 from .outcome import outcome_area, shown
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     LESSON = "learn-lesson"
     VALUES = "learn-values"
     OUTCOME = "learn-outcome"
@@ -35,9 +35,9 @@ def lesson_view(key: str, query: Mapping[str, str]) -> list[Component]:
             dmc.Text([dmc.Text("Try it. ", span=True, fw=600), lesson.task]),
             dmc.SimpleGrid(sliders, cols=2, spacing=48),
         ),
-        outcome_area(Ids.OUTCOME),
-        dcc.Store(Ids.LESSON, data={"key": key, "stops": stops}),
-        dcc.Store(Ids.VALUES, data={}),
+        outcome_area(Id.OUTCOME),
+        dcc.Store(Id.LESSON, data={"key": key, "stops": stops}),
+        dcc.Store(Id.VALUES, data={}),
     ]
 
 
@@ -71,12 +71,12 @@ clientside_callback(
         history.replaceState(history.state, "", address);
         return values;
     }""",
-    Output(Ids.VALUES, "data"),
+    Output(Id.VALUES, "data"),
     Input({"learn-slider": ALL}, "value"),
-    State(Ids.LESSON, "data"),
+    State(Id.LESSON, "data"),
 )
 
 
-@callback(Output(Ids.OUTCOME, "children"), Input(Ids.VALUES, "data"))
+@callback(Output(Id.OUTCOME, "children"), Input(Id.VALUES, "data"))
 def _answer(values: dict[str, Any]) -> Component:
     return shown(LESSONS[one_of("lesson", values.get("lesson"), LESSONS)].outcome(values))

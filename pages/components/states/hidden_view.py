@@ -19,13 +19,14 @@ from tvconn_core.workspace.stored import StoredResult
 from .. import ui
 from ..fields import options, side_by_side
 from ..frames import frame_table
-from .opened import figure_card, open_result, result_page, two_columns
+from ..session import desk
+from .opened import figure_card, result_page, two_columns
 
 _MEASURES = ("gpdc", "pdc", "lpdc", "epdc", "dtf")
 _AS_RECORDED = "-"
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     RESULT = "states-result"
     SORT = "states-sort"
     RASTER = "states-raster"
@@ -39,7 +40,7 @@ class Ids(StrEnum):
 
 def hidden_view(result: str, query: Mapping[str, str]) -> Component:
     """The page of a result, opened on the `sort`, `measure` and `band` of its address."""
-    stored = open_result(result, "states")
+    stored = desk().result(result, "states")
     states = _states(stored)
     labels = sorting_labels(events_table(stored.dataset()), len(states.path))
     orders = {label: f"Time of {label}" for label in labels} | {_AS_RECORDED: "As recorded"}
@@ -48,7 +49,7 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
         for name, (low, high) in _bands(states).items()
     }
 
-    def select(identity: Ids, label: str, choices: dict[str, str], help: str) -> Component:
+    def select(identity: Id, label: str, choices: dict[str, str], help: str) -> Component:
         wanted = query.get(identity.removeprefix("states-"))
         value = wanted if wanted in choices else next(iter(choices))
         return dmc.Select(
@@ -57,11 +58,11 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
         )  # fmt: skip
 
     trial = dmc.NumberInput(
-        id=Ids.TRIAL, label="Trial", description="Numbered as recorded, from 1.", value="",
+        id=Id.TRIAL, label="Trial", description="Numbered as recorded, from 1.", value="",
         placeholder="Mean of all", min=1, max=len(states.path), allowDecimal=False, maw=260,
         hideControls=True,
     )  # fmt: skip
-    sort = select(Ids.SORT, "Sort the trials by", orders, "A response's time is the reaction time.")
+    sort = select(Id.SORT, "Sort the trials by", orders, "A response's time is the reaction time.")
     measures = {name: MEASURES[name].label for name in _MEASURES}
     return result_page(
         stored,
@@ -69,13 +70,13 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
         ui.card(
             "The state at each moment",
             dmc.Box(sort, maw=320),
-            ui.graph("States by trial and time", id=Ids.RASTER, height=420),
+            ui.graph("States by trial and time", id=Id.RASTER, height=420),
             ui.hint(summaries.STATES_CAUTION),
         ),
         ui.card(
             "State probabilities",
             trial,
-            ui.graph("State probabilities", id=Ids.PROBABILITY, height=280),
+            ui.graph("State probabilities", id=Id.PROBABILITY, height=280),
         ),
         two_columns(
             ui.card("Occupancy and dwell times", frame_table(summaries.states_table(states))),
@@ -89,14 +90,14 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
         ui.card(
             "Each state's network",
             side_by_side(
-                select(Ids.MEASURE, "Measure", measures, "LPDC depends on the channel order."),
-                select(Ids.BAND, "Band", bands, "Averaged in the brain graphs."),
+                select(Id.MEASURE, "Measure", measures, "LPDC depends on the channel order."),
+                select(Id.BAND, "Band", bands, "Averaged in the brain graphs."),
             ),
-            ui.graph("Brain graphs", id=Ids.GRAPHS, height=figures.graphs_height(states)),
+            ui.graph("Brain graphs", id=Id.GRAPHS, height=figures.graphs_height(states)),
         ),
-        dmc.SimpleGrid(id=Ids.GRIDS, cols={"base": 1, "md": 2}),
+        dmc.SimpleGrid(id=Id.GRIDS, cols={"base": 1, "md": 2}),
         _search_cards(states),
-        dcc.Store(Ids.RESULT, data=result),
+        dcc.Store(Id.RESULT, data=result),
     )
 
 
@@ -124,35 +125,35 @@ def _search_cards(states: States) -> Component:
     return two_columns(*cards)
 
 
-@callback(Output(Ids.RASTER, "figure"), Input(Ids.SORT, "value"), State(Ids.RESULT, "data"))
+@callback(Output(Id.RASTER, "figure"), Input(Id.SORT, "value"), State(Id.RESULT, "data"))
 def _raster(sort_by: str, result: str) -> Any:
-    stored = open_result(result, "states")
+    stored = desk().result(result, "states")
     label = None if sort_by == _AS_RECORDED else sort_by
     return figures.raster_figure(_states(stored), events_table(stored.dataset()), label)
 
 
-@callback(Output(Ids.PROBABILITY, "figure"), Input(Ids.TRIAL, "value"), State(Ids.RESULT, "data"))
+@callback(Output(Id.PROBABILITY, "figure"), Input(Id.TRIAL, "value"), State(Id.RESULT, "data"))
 def _probabilities(trial: Any, result: str) -> Any:
-    states = _states(open_result(result, "states"))
+    states = _states(desk().result(result, "states"))
     index = min(max(trial, 1), len(states.path)) - 1 if isinstance(trial, int) else None
     return figures.probability_figure(states, index)
 
 
 @callback(
-    Output(Ids.GRAPHS, "figure"),
-    Input(Ids.MEASURE, "value"),
-    Input(Ids.BAND, "value"),
-    State(Ids.RESULT, "data"),
+    Output(Id.GRAPHS, "figure"),
+    Input(Id.MEASURE, "value"),
+    Input(Id.BAND, "value"),
+    State(Id.RESULT, "data"),
 )
 def _graphs(measure: str, band: str, result: str) -> Any:
-    states = _states(open_result(result, "states"))
+    states = _states(desk().result(result, "states"))
     bands = _bands(states)
     return figures.state_graphs(states, measure, bands.get(band, bands["all"]))
 
 
-@callback(Output(Ids.GRIDS, "children"), Input(Ids.MEASURE, "value"), State(Ids.RESULT, "data"))
+@callback(Output(Id.GRIDS, "children"), Input(Id.MEASURE, "value"), State(Id.RESULT, "data"))
 def _grids(measure: str, result: str) -> list[Component]:
-    grids = figures.state_grids(_states(open_result(result, "states")), measure, pixels=320)
+    grids = figures.state_grids(_states(desk().result(result, "states")), measure, pixels=320)
     names = map(summaries.state_name, range(len(grids)))
     return [
         ui.card(name, ui.graph(f"The grid of {name}", grid, height=480))
@@ -166,6 +167,6 @@ clientside_callback(
         Object.entries({sort, measure, band}).forEach(([k, v]) => address.searchParams.set(k, v));
         history.replaceState(history.state, "", address);
     }""",
-    [Input(control, "value") for control in (Ids.SORT, Ids.MEASURE, Ids.BAND)],
+    [Input(control, "value") for control in (Id.SORT, Id.MEASURE, Id.BAND)],
     prevent_initial_call=True,
 )

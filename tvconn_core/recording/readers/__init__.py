@@ -6,14 +6,13 @@ reports what its files say; `finishing.py` does the rest, once for all formats.
 
 from tvconn_core.recording.readers.archive import unpack
 from tvconn_core.recording.readers.files import safe_name
-from tvconn_core.recording.readers.formats import EXTENSIONS, SUPPORTED
+from tvconn_core.recording.readers.formats import SUPPORTED
 from tvconn_core.recording.readers.grouping import main_files
 from tvconn_core.recording.readers.opening import open_source, read
 from tvconn_core.recording.readers.options import MissingCompanion, NeedsChoice, ReadOptions
 from tvconn_core.recording.readers.source import Ica, Source, source_of
 
 __all__ = [
-    "EXTENSIONS",
     "SUPPORTED",
     "Ica",
     "MissingCompanion",

@@ -85,7 +85,6 @@ FORMATS = {
 POSITION_SUFFIXES = (".locs", ".loc", ".elc", ".sfp")
 # The extension of the header that each kind of data file needs.
 HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".seg": ".vhdr", ".fdt": ".set"}
-EXTENSIONS = tuple(dict.fromkeys((*FORMATS, *HEADER_OF, *POSITION_SUFFIXES)))
 
 SUPPORTED = (
     "EDF, BDF, BrainVision (.vhdr), EEGLAB (.set), FIF, XDF, MATLAB (.mat), NumPy (.npy, .npz), "

@@ -78,7 +78,7 @@ def open_source(
     file, settings = Path(path).expanduser(), ReadOptions.parse(options or {})
     with _explained(file.name):
         if file.is_dir():
-            raise InputError(f"{file.name} is a folder. Choose the recording's file inside it.")
+            raise InputError(f"{file.name or file} is a folder. Choose the file inside it.")
         if not file.is_file():
             raise InputError(f"There is no file {file}. Check the name and the folder.")
         opener = _open_zip if suffix_of(file) == ".zip" else _open_file

@@ -56,7 +56,7 @@ def from_variables(
         if _is_signal(value) and math.prod(value.shape) in array.shape
     }
     lengths = {"channel": len(labels), "sample": next(map(len, times.values()), 0)}
-    axes, choices = _axes(array.shape, lengths, options, name, trials_first)
+    axes, choices, doubt = _axes(array.shape, lengths, options, name, trials_first)
     size = dict(zip(axes, array.shape, strict=True))
     count = size.get("channel", 1)
     check_channels(count, name)
@@ -76,7 +76,7 @@ def from_variables(
         adjustable={"sfreq": (), "axes": choices}
         | ({"variable": tuple(arrays)} if len(arrays) > 1 else {}),
     )
-    return _with_clock(source, near, times, options, name)
+    return _with_clock(source.noting(warning=doubt), near, times, options, name)
 
 
 def texts(value: Any) -> list[str]:
@@ -124,8 +124,8 @@ def _likely(arrays: dict[str, Any]) -> list[str]:
 
 def _axes(
     shape: tuple[int, ...], lengths: dict[str, int], options: ReadOptions, name: str, usual: bool
-) -> tuple[list[str], tuple[str, ...]]:
-    """Return a name for each axis (blank for one of length 1), and the orders there are."""
+) -> tuple[list[str], tuple[str, ...], str]:
+    """Return a name for each axis (blank if of length 1), the orders there are, and any doubt."""
     given = [word.rstrip("s") for word in re.findall(r"[a-z]+", (options.axes or "").lower())]
     given = [{"time": "sample", "epoch": "trial"}.get(word, word) for word in given]
     named = [i for i, n in enumerate(shape) if n > 1 or len(given) == len(shape) <= 3]
@@ -137,12 +137,19 @@ def _axes(
         for order in orders
         if all(lengths.get(axis, 0) in (0, n) for axis, n in zip(order, sizes, strict=True))
     ] or orders
+    doubt = ""
     if options.axes:
         fitting = [order for order in orders if list(order) == given]
     elif len(fitting) > 1 and len(sizes) == 2 and max(sizes) >= _LONGER_AXIS * min(sizes):
         fitting = [order for order in fitting if sizes[order.index("sample")] == max(sizes)]
-    elif len(sizes) == 3 and usual and orders[0] in fitting and sizes[2] > sizes[1]:
+    elif len(fitting) > 1 and usual and orders[0] in fitting and _could_be_trials(sizes):
         fitting = orders[:1]
+        if not lengths["channel"] or sizes[0] >= sizes[2] or sizes[0] == sizes[1]:
+            doubt = (
+                f"{name} does not say which axis is which. It was read as {sizes[0]} trials × "
+                f"{sizes[1]} channels × {sizes[2]} samples. If that is wrong, set the axes, as in "
+                "'channel,trial,sample'."
+            )
     if len(fitting) != 1:
         problem = (
             f"which does not fit {options.axes!r}"
@@ -156,7 +163,12 @@ def _axes(
             choices,
         )
     axis_of = dict(zip(named, fitting[0], strict=True))
-    return [axis_of.get(i, "") for i in range(len(shape))], choices
+    return [axis_of.get(i, "") for i in range(len(shape))], choices, doubt
+
+
+def _could_be_trials(sizes: list[int]) -> bool:
+    """Return whether three axes look like [trial, channel, sample]: none is a likelier time."""
+    return len(sizes) == 3 and sizes[2] > sizes[1] and sizes[0] < _LONGER_AXIS * sizes[2]
 
 
 def _with_clock(

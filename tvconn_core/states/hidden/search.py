@@ -52,7 +52,7 @@ class Search:
             best = max(best, rival, key=lambda run: run.belief.objective)
         for done in range(states - 1):
             progress(0.5 + 0.2 * done / states)
-            rival = self._scout(prior, reseed(rows, prior, best.belief, rng))
+            rival = self._scout(prior, reseed(rows, best.belief, rng))
             if rival.belief.objective < best.belief.objective + 100 * _TOLERANCE * len(rows):
                 break
             best = replace(rival, reseedings=best.reseedings + 1)

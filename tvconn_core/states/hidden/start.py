@@ -70,7 +70,7 @@ def cross_fit(rows: Rows, prior: Prior, weights: Floats) -> Emissions:
     return fit_emissions(fitted, prior, shares)
 
 
-def reseed(rows: Rows, prior: Prior, belief: Belief, rng: np.random.Generator) -> Floats:
+def reseed(rows: Rows, belief: Belief, rng: np.random.Generator) -> Floats:
     """Return weights in which the least needed state, such as an empty one, is put to new use.
 
     It takes a random half of the visits to a busy state, which may be two true states in one.

@@ -15,9 +15,9 @@ from tvconn_core.version import __version__
 from tvconn_core.workspace.files import DISK_FULL, is_disk_full, new_folder
 from tvconn_core.workspace.jobs.job import FINAL, Job, Report, Step
 from tvconn_core.workspace.netcdf import write_dataset
-from tvconn_core.workspace.records import FORMAT_VERSION, RecordingRecord, ResultRecord
+from tvconn_core.workspace.records import FORMAT_VERSION, ResultRecord
 from tvconn_core.workspace.shelf import Shelf
-from tvconn_core.workspace.store import Store, shelve_signals
+from tvconn_core.workspace.store import Store
 from tvconn_core.workspace.stored import RESULT, StoredRecording
 from tvconn_core.workspace.tasks import find_task
 from tvconn_core.workspace.work import Work
@@ -54,11 +54,9 @@ def run_step(store: Store, step: Step, progress: Progress) -> Report:
 
 
 def publish(store: Store, step: Step) -> None:
-    """Move what a final step made into the workspace, the result last."""
-    made = store.scratch(step.job.id) / step.token
-    for shelf in (store.recordings, store.results):
-        for folder in (made / shelf.path.name).iterdir():
-            folder.rename(shelf.path / folder.name)
+    """Move the result that a final step made into the workspace."""
+    made = store.scratch(step.job.id) / step.token / step.job.result
+    made.rename(store.results.path / made.name)
 
 
 def provenance(kind: str, params_json: str, data_hash: str) -> dict[str, Any]:
@@ -95,13 +93,6 @@ def part_file(scratch: Path, index: int) -> Path:
 
 
 def _shelve(folder: Path, job: Job, work: Work[Any], dataset: xr.Dataset, seconds: float) -> None:
-    recordings = Shelf(folder / "recordings", RecordingRecord)
-    results = Shelf(folder / "results", ResultRecord)
-    recordings.path.mkdir()
-    results.path.mkdir()
-    for item, (name, recording) in work.derived.items():
-        fields = {"id": item, "owner": job.owner, "name": name, "inputs": (job.result,)}
-        shelve_signals(recordings, recording, None, origin="derived", **fields)
     hashes = " ".join(
         item.record.digest if isinstance(item, StoredRecording) else item.dataset().data_sha256
         for item in work.inputs
@@ -111,8 +102,7 @@ def _shelve(folder: Path, job: Job, work: Work[Any], dataset: xr.Dataset, second
     )
     # A result with failed parts must not stand in for a later, complete run.
     digest = job.result if job.failed_parts else job.digest
-    with results.adding(
-        ResultRecord(id=job.result, digest=digest, seconds=seconds, **shared)
-    ) as to:
+    record = ResultRecord(id=job.result, digest=digest, seconds=seconds, **shared)
+    with Shelf(folder, ResultRecord).adding(record) as to:
         attributes = provenance(job.kind, work.params.model_dump_json(), hashes)
         write_dataset(dataset.assign_attrs(attributes), to / RESULT)

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from tvconn_core.errors import InputError
-from tvconn_core.recording import Recording
 from tvconn_core.settings import Settings
 from tvconn_core.workspace.tasks import Split, Task
 
@@ -22,7 +21,6 @@ class Probe(Settings):
     fault: str = ""
     fault_at: int = -1
     values: int = 10
-    derive: bool = False
 
 
 def _step(work, index):
@@ -50,8 +48,6 @@ def _step(work, index):
 def _merge(work):
     total = _step(work, -1) + sum(part.value.values for _, part in work.parts())
     attrs = {"failed": {str(index): error for index, error in work.failed_parts.items()}}
-    if work.params.derive:
-        attrs["derived"] = work.add_recording(Recording(total[None], 10.0), "Derived")
     return xr.Dataset({"value": ("n", total)}, attrs=attrs)
 
 
