@@ -9,6 +9,7 @@ interrupted, or extended with more repetitions. docs/accuracy.md defines the sco
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterator
 from itertools import combinations, product
 from pathlib import Path
@@ -156,6 +157,7 @@ def main() -> None:
     parser.add_argument("--repetitions", type=int, default=3)
     parser.add_argument("--rows", type=Path, default=Path("dist/toppi.csv"))
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", tv.DataWarning)  # Ten trials are known to be too few.
     rows = run(arguments.rows, arguments.repetitions)
     report(rows)
     target = rows.query("estimator == 'glkf' and trials == 30 and snr == 3").settling.mean()
