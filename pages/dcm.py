@@ -6,7 +6,7 @@ from dash.development.base_component import Component
 from .components.dcm.form import dcm_form
 from .components.dcm.view import dcm_view
 from .components.session import desk
-from .components.sources.frame import choose_recording, framed, params_like
+from .components.sources.frame import choose_recording, framed
 
 dash.register_page(__name__, path="/dcm", name="DCM", title="Dynamic causal modelling · tvconn")
 
@@ -19,9 +19,10 @@ def layout(
     The form starts `like` an earlier result, or from the `keep` of a Sources result's `dipoles`.
     """
     if id:
-        return dcm_view(desk().result(id))
+        return dcm_view(desk().result(id, "dcm"))
     if not recording:
         return choose_recording("/dcm")
     stored = desk().recording(recording)
-    form = dcm_form(stored, params_like(like, "dcm"), dipoles, keep)
+    earlier = desk().result(like, "dcm").params if like else None
+    form = dcm_form(stored, earlier, dipoles, keep)
     return framed("/dcm", stored.id, form, name=stored.name)

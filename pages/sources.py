@@ -5,7 +5,7 @@ from dash.development.base_component import Component
 
 from .components.session import desk
 from .components.sources.form import sources_form
-from .components.sources.frame import choose_recording, framed, params_like
+from .components.sources.frame import choose_recording, framed
 from .components.sources.view import sources_view
 
 dash.register_page(
@@ -20,5 +20,5 @@ def layout(id: str = "", recording: str = "", like: str = "", **query: str) -> C
     if not recording:
         return choose_recording("/sources")
     stored = desk().recording(recording)
-    form = sources_form(stored, params_like(like, "sources"))
+    form = sources_form(stored, desk().result(like, "sources").params if like else None)
     return framed("/sources", stored.id, form, name=stored.name)

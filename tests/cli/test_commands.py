@@ -148,3 +148,10 @@ def test_help_lists_every_command():
         check=True,
     )
     assert {"run", "serve", "user", "worker", "backup", "restore"} <= set(done.stdout.split())
+
+
+def test_the_recipe_of_another_analysis_is_told_from_a_fits(tvconn, tmp_path):
+    (tmp_path / "r.json").write_text('{"version": 1, "job": "states", "settings": {}}')
+    code, _, errors = tvconn("run a.csv --recipe r.json -o out.nc")
+    assert code == 2
+    assert "recipe of another kind of analysis" in errors

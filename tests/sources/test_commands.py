@@ -9,7 +9,7 @@ import xarray as xr
 
 import tvconn_core as tv
 from benchmarks.evoked_study import NETWORKS, as_one_recording, millimetres, study
-from tvconn_core.cli import main
+from tests.cli import running
 
 
 @pytest.fixture
@@ -19,9 +19,7 @@ def tvconn(capsys, monkeypatch, tmp_path):
     as_one_recording(study(seed=100, trials=60)).to_mne().save("a-epo.fif", verbose="error")
 
     def run(line, *more):
-        with pytest.raises(SystemExit) as ending:
-            main([*line.split(), *map(str, more)])
-        return ending.value.code, *capsys.readouterr()
+        return running.tvconn(capsys, *line.split(), *more)
 
     return run
 

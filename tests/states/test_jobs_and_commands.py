@@ -30,6 +30,8 @@ def test_a_job_of_states_equals_the_library_and_has_a_report(tmp_path):
     page = report(subject)
     assert "3 states (as asked)" in page
     assert "hidden Markov model [1] of order 2" in page
+    as_seen = Subject(subject.desk, subject.result, {"measure": "dtf", "band": "alpha"})
+    assert "DTF, averaged over 8–13 Hz" in report(as_seen)
 
 
 def test_a_state_space_job_with_windows_and_groups_has_a_report(tmp_path):
@@ -72,6 +74,10 @@ def test_the_state_space_command_unmixes_and_tests(capsys, tmp_path):
     result = xr.load_dataset(tmp_path / "out.nc", engine="h5netcdf")
     assert result["significant"].sel(source="s1", target=["s2", "s3", "s4"]).all()
     assert result["granger"].sel(source="s1", target="s5") < 0.01
+    direct = tv.fit_state_space(
+        tv.Recording(field @ sources, 256), lead_field=tmp_path / "field.npy"
+    )
+    np.testing.assert_allclose(result["granger"], direct.granger())
 
 
 def test_reaction_times_are_found_from_either_locking_event():

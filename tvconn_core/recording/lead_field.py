@@ -51,7 +51,7 @@ class LeadFieldTable(Settings):
         return pd.DataFrame(list(self.values), list(self.channels) or None, list(self.sources))
 
 
-LeadField: TypeAlias = ArrayLike | pd.DataFrame | LeadFieldTable
+LeadField: TypeAlias = ArrayLike | pd.DataFrame | LeadFieldTable | PathLike[str]
 
 
 def read_lead_field(path: str | PathLike[str], content: bytes | None = None) -> LeadFieldTable:
@@ -80,9 +80,11 @@ def matched(recording: Recording, lead_field: LeadField) -> tuple[Recording, Flo
     """Return the channels that a lead field covers, its values [channel, source], and its sources.
 
     A DataFrame's index names the channels and its columns the sources; an array's rows are the
-    recording's channels in their order.
+    recording's channels in their order. A path names a file of either.
     """
     names = None
+    if isinstance(lead_field, str | PathLike):
+        lead_field = read_lead_field(lead_field)
     if isinstance(lead_field, LeadFieldTable):
         lead_field = lead_field.frame()
     if isinstance(lead_field, pd.DataFrame):

@@ -11,8 +11,8 @@ from tvconn_core.channels import listed
 from tvconn_core.errors import InputError, warn
 from tvconn_core.inference.residuals import centred
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
-from tvconn_core.recording.lead_field import LeadField, matched, read_lead_field, unmixed
+from tvconn_core.recording import Recording, checked_recording
+from tvconn_core.recording.lead_field import LeadField, matched, unmixed
 from tvconn_core.recording.readers import open_source
 from tvconn_core.recording.readers.source import Ica
 from tvconn_core.sources.components import describe_courses, describe_maps, eog_correlations
@@ -27,7 +27,7 @@ def fit_sources(
     recording: Recording,
     *,
     weights: str | PathLike[str] | Ica | None = None,
-    lead_field: LeadField | PathLike[str] | None = None,
+    lead_field: LeadField | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Sources:
@@ -51,12 +51,9 @@ def fit_sources(
         Its `recording()` gives the dipolar components, ready for `fit`.
     """
     separation = Separation.parse(settings)
-    if not isinstance(recording, Recording):
-        raise InputError("Sources need a Recording: read(file), or a simulation's .recording.")
+    checked_recording(recording)
     if weights is not None and lead_field is not None:
         raise InputError("Give stored weights or a lead field, not both.")
-    if isinstance(lead_field, str | PathLike):
-        lead_field = read_lead_field(lead_field)
     report, notes = part(progress, 0, 1), list[str]()
     report(0)
     if lead_field is not None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tvconn_core.measures.bands import Band, bands_for
 from tvconn_core.states.hidden.states import States
 
 STATES_CAUTION = (
@@ -15,6 +16,12 @@ STATES_CAUTION = (
 def state_name(state: int) -> str:
     """Name a state by its number in `States.path`."""
     return f"State {state}"
+
+
+def state_bands(states: States) -> dict[str, Band]:
+    """Return the bands over which a state's graph can be averaged, the default first."""
+    sfreq = states.networks.sfreq
+    return {"all": (0.0, sfreq / 2)} | bands_for(sfreq)
 
 
 def states_headline(states: States) -> str:

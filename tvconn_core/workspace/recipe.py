@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Self
 
 import xarray as xr
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.estimators import Estimation, check, fit
@@ -32,6 +32,16 @@ class Recipe(Settings):
     fit: Estimation = Field(
         default=Estimation.parse({}), description="The estimator and its settings."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_a_fit(cls, values: object) -> object:
+        if isinstance(values, dict) and "job" in values:
+            raise InputError(
+                "This is the recipe of another kind of analysis. Give that of a connectivity fit, "
+                "or repeat the analysis with the script from its Export menu."
+            )
+        return values
 
     @field_validator("version")
     @classmethod

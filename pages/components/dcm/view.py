@@ -9,17 +9,17 @@ import xarray as xr
 from dash import Input, Output, State, callback, dcc, html
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError, one_of
+from tvconn_core.errors import one_of
 from tvconn_core.figures import dcm as figures
 from tvconn_core.figures.dcm_network import posterior_figure
 from tvconn_core.sources.dcm import findings
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
-from ..export_menu import export_menu
+from ..export_menu import result_actions
 from ..fields import options
+from ..frames import whole_table
 from ..session import desk
-from ..sources.frame import whole_table
 
 _MOST_CHANNELS = 12
 
@@ -36,8 +36,6 @@ class Id(StrEnum):
 
 def dcm_view(stored: StoredResult) -> Component:
     """The page of a result. It opens on the winning network."""
-    if stored.kind != "dcm":
-        raise InputError(f"“{stored.name}” is not a DCM. Open it from the Jobs page.")
     result = stored.dataset()
     best, *rivals = findings.ranked(result)
     verdict = ui.card(
@@ -65,7 +63,6 @@ def dcm_view(stored: StoredResult) -> Component:
         maw=520,
     )
     trials = ", ".join(f"{name}: {n} trials" for name, n in result["trials"].to_series().items())
-    rerun = ui.link_button("Rerun with changes", ui.href(stored.rerun_url or ""), quiet=True)
     return ui.page(
         f"Dynamic causal modelling: {stored.name}",
         ui.warnings(result.attrs["warnings"]),
@@ -75,7 +72,7 @@ def dcm_view(stored: StoredResult) -> Component:
         dmc.Stack(id=Id.DETAILS),
         dcc.Store(Id.RESULT, data=stored.id),
         lead=f"{trials}.",
-        actions=[rerun, export_menu(stored.id)],
+        actions=result_actions(stored),
     )
 
 
@@ -88,7 +85,7 @@ def _sized(label: str, figure: go.Figure) -> Component:
 
 
 def _fit(result_id: str, network: str) -> xr.Dataset:
-    result = desk().result(result_id).dataset()
+    result = desk().result(result_id, "dcm").dataset()
     return result.sel(network=one_of("network", network, result["network"].values.tolist()))
 
 

@@ -3,11 +3,9 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError
 from tvconn_core.workspace.stored import Item
 
 from .. import ui
@@ -74,22 +72,6 @@ def beside_run(
 def run_ids(path: str) -> list[str]:
     """Return the ids of a form's summary, its button, and the store that names its recording."""
     return [f"{_PAGES[path][2]}-{part}" for part in ("summary", "run", "recording")]
-
-
-def whole_table(frame: pd.DataFrame) -> Component:
-    """A table with all its rows and words in view."""
-    head = dmc.TableThead(dmc.TableTr([dmc.TableTh(name) for name in frame.columns]))
-    rows = [dmc.TableTr([dmc.TableTd(str(cell)) for cell in row]) for row in frame.to_numpy()]
-    return dmc.Table([head, dmc.TableTbody(rows)], verticalSpacing=4)
-
-
-def params_like(result: str, kind: str) -> Any:
-    """Return the settings of the earlier result that an address names, if it names one."""
-    if not result:
-        return None
-    if (found := desk().result(result)).kind != kind:
-        raise InputError(f"“{found.name}” is another kind of result. Rerun it from the Jobs page.")
-    return found.params
 
 
 def _links(items: list[tuple[Item, str]]) -> Component:

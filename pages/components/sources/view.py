@@ -15,11 +15,11 @@ from tvconn_core.workspace.kept_sources import Kept, components_of
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
-from ..export_menu import export_menu
+from ..export_menu import result_actions
 from ..fields import options
+from ..frames import whole_table
 from ..session import desk
 from . import gallery
-from .frame import whole_table
 
 _ORDERS = {
     "latency": "By activation latency",
@@ -70,7 +70,6 @@ def sources_view(result: StoredResult, query: Mapping[str, str]) -> Component:
         ui.card("Components", boxes, actions=pages),
         ui.card("All components", html.Div(_table(kept), id=Id.TABLE)),
     ]
-    rerun = ui.link_button("Rerun with changes", ui.href(result.rerun_url or ""), quiet=True)
     return ui.page(
         f"Sources: {result.name}",
         ui.warnings(components.attrs["warnings"]),
@@ -78,7 +77,7 @@ def sources_view(result: StoredResult, query: Mapping[str, str]) -> Component:
         dcc.Store(Id.QUERY, data=_query(kept)),
         dcc.Location(id=Id.GO, refresh="callback-nav"),
         lead=f"From {result.params.summary}.",
-        actions=[rerun, export_menu(result.id)],
+        actions=result_actions(result),
     )
 
 

@@ -9,8 +9,7 @@ from dash import Input, Output, State, callback, clientside_callback, dcc
 from dash.development.base_component import Component
 
 from tvconn_core.figures import states as figures
-from tvconn_core.measures import MEASURES, bands_for
-from tvconn_core.measures.bands import Band
+from tvconn_core.measures import MEASURES
 from tvconn_core.states import summaries
 from tvconn_core.states.hidden.events import events_table, sorting_labels
 from tvconn_core.states.hidden.states import States
@@ -46,7 +45,7 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
     orders = {label: f"Time of {label}" for label in labels} | {_AS_RECORDED: "As recorded"}
     bands = {
         name: f"{name.capitalize()}, {low:g}–{high:g} Hz"
-        for name, (low, high) in _bands(states).items()
+        for name, (low, high) in summaries.state_bands(states).items()
     }
 
     def select(identity: Id, label: str, choices: dict[str, str], help: str) -> Component:
@@ -105,11 +104,6 @@ def _states(stored: StoredResult) -> States:
     return States.from_dataset(stored.dataset())
 
 
-def _bands(states: States) -> dict[str, Band]:
-    sfreq = states.networks.sfreq
-    return {"all": (0.0, sfreq / 2)} | bands_for(sfreq)
-
-
 def _search_cards(states: States) -> Component:
     cards = [
         figure_card(
@@ -147,7 +141,7 @@ def _probabilities(trial: Any, result: str) -> Any:
 )
 def _graphs(measure: str, band: str, result: str) -> Any:
     states = _states(desk().result(result, "states"))
-    bands = _bands(states)
+    bands = summaries.state_bands(states)
     return figures.state_graphs(states, measure, bands.get(band, bands["all"]))
 
 

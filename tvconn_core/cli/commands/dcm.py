@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.cli.options import RecipeFlags, RecordingArgument, recipe_options
+from tvconn_core.cli.output import OutputOption, check_target, deliver
 from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.recording.readers import open_source
 from tvconn_core.sources.dcm import findings
@@ -19,7 +19,7 @@ _LARGEST_FILE = 1_000_000
 
 @recipe_options(fit=False, without=("montage", "envelope", "standardise", "subtract_evoked"))
 def command(
-    file: Annotated[Path, Argument(help="The recording.")],
+    file: RecordingArgument,
     networks: Annotated[
         Path,
         Option(
@@ -27,7 +27,7 @@ def command(
             "or the recipe exported from a DCM's page."
         ),
     ],
-    output: Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")],
+    output: OutputOption,
     flags: RecipeFlags,
 ) -> None:
     """Weigh networks as explanations of evoked responses. Each of --events is a condition."""

@@ -3,11 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver, described
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, comma_list, recipe_options
+from tvconn_core.cli.options import (
+    RecipeFlags,
+    RecordingArgument,
+    comma_list,
+    described,
+    recipe_options,
+)
+from tvconn_core.cli.output import check_target, deliver
 from tvconn_core.errors import InputError, one_of
 from tvconn_core.recording import Recording
 from tvconn_core.recording.lead_field import read_lead_field
@@ -18,7 +24,7 @@ from tvconn_core.sources.sources import ORDERS, RESIDUAL_LIMIT
 
 @recipe_options(fit=False, without=("montage", "envelope", "standardise"))
 def command(
-    file: Annotated[Path, Argument(help="The recording.")],
+    file: RecordingArgument,
     output: Annotated[Path, Option("--output", "-o", help="The components: .nc or .csv.")],
     flags: RecipeFlags,
     method: Annotated[

@@ -40,7 +40,8 @@ def fit_state_space(
         The signals. Units do not matter; gaps are skipped and flat channels left out.
     lead_field
         [channel, source], if known. The channels are then unmixed, and causality is between the
-        sources. A DataFrame's index names the channels, and its columns the sources.
+        sources. A DataFrame's index names the channels, and its columns the sources. A path names
+        a CSV or .npy file of it.
     progress
         Called with the fraction done.
     **settings

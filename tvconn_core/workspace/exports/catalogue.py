@@ -64,7 +64,7 @@ class Download:
 
 def exports_for(result: StoredResult) -> list[Export]:
     """Return what a result offers, in the menu's order."""
-    return [export for export in _EXPORTS if export.offered(result)]
+    return [export for export in EXPORTS if export.offered(result)]
 
 
 def download(subject: Subject, name: str) -> Download:
@@ -197,7 +197,7 @@ _MEASURES = [
     ]
     for extension, make in [("csv", _measure_csv), ("nc", _measure_netcdf)]
 ]
-_EXPORTS = [
+EXPORTS = [
     Export("report.html", _SHARE, "Report", report),
     Export("methods.txt", _SHARE, "Methods paragraph", lambda subject: str(methods_of(subject))),
     *(Export(n, _FIGURES, label, partial(_picture, n), _is_fit) for n, label in _PICTURES.items()),

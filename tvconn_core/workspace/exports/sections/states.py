@@ -16,7 +16,10 @@ _PAPER = "Khalilian A. Estimating directed connectivity via autoregressive hidde
 
 def _blocks(subject: Subject) -> Iterator[Block]:
     states, events = States.from_dataset(subject.dataset), events_table(subject.dataset)
-    sort_by = next(iter(sorting_labels(events, len(states.path))), None)
+    labels, bands = sorting_labels(events, len(states.path)), summaries.state_bands(states)
+    asked = subject.query.get("sort", next(iter(labels), None))
+    sort_by = asked if asked in labels else None
+    low, high = bands[one_of("band", subject.query.get("band", "all"), bands)]
     measure = one_of("measure", subject.query.get("measure", "gpdc"), MEASURES)
     label = MEASURES[measure].label
     yield summaries.states_headline(states)
@@ -25,8 +28,9 @@ def _blocks(subject: Subject) -> Iterator[Block]:
     yield Picture(figures.probability_figure(states), "Each state's probability.", 300, half=True)
     yield Picture(figures.transition_figure(states), "The transitions.", 300, half=True)
     yield Table(summaries.states_table(states))
-    graphs = figures.state_graphs(states, measure, (0, states.networks.sfreq / 2))
-    yield Picture(graphs, f"{label} over all frequencies.", figures.graphs_height(states))
+    graphs = figures.state_graphs(states, measure, (low, high))
+    caption = f"{label}, averaged over {low:g}–{high:g} Hz."
+    yield Picture(graphs, caption, figures.graphs_height(states))
     for state, grid in enumerate(figures.state_grids(states, measure, pixels=280)):
         yield Picture(grid, f"{summaries.state_name(state)}: {label}.", 380, half=True)
 
