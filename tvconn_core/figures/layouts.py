@@ -66,7 +66,9 @@ def layouts_for(channels: Sequence[str], positions: ArrayLike | None) -> list[st
     if known.mean() < 0.5:
         return [*shafts, "circle"]
     depth = np.median(np.linalg.norm(_in_head(places)[known], axis=1))
-    return ["head", "3d", "planes", "circle"] if depth > 0.85 else ["planes", "3d", *shafts, "circle"]
+    if depth > 0.85:
+        return ["head", "3d", "planes", "circle"]
+    return ["planes", "3d", *shafts, "circle"]
 
 
 def scene_of(channels: Sequence[str], positions: ArrayLike | None, layout: str = "auto") -> Scene:
