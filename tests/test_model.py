@@ -164,3 +164,11 @@ def test_band_means_never_hold_all_frequencies():
     assert_allclose(values[-1], values[0])
     assert done == sorted(done)
     assert done[-1] == 1
+
+
+def test_an_order_that_is_no_list_is_refused():
+    model = Model(
+        times=[0], lags=np.zeros((1, 1, 2, 2)), noise_cov=np.eye(2), sfreq=1, channels=["a", "b"]
+    )
+    with pytest.raises(InputError, match="list of names"):
+        model.reordered(None)

@@ -8,6 +8,7 @@ from tvconn_core.errors import InputError, as_input_error
 _PREFIX = re.compile(r"^(?:EEG|ECOG|SEEG|POL|RAW)[\s_:.-]+", re.IGNORECASE)
 _REFERENCE = re.compile(r"[\s_:-]+(?:REF\d?|LE|AVG?|AVR|CAR|A1A2|M1M2)$", re.IGNORECASE)
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_NOT_NAMES = "channels must be a list of names, as in ['C3', 'C4']."
 
 
 def bare_label(label: str) -> str:
@@ -23,7 +24,8 @@ def electrode_key(label: str) -> str:
 
 def find_channels(wanted: Iterable[str] | str, channels: Sequence[str]) -> list[int]:
     """Return the index of each wanted channel: the exact name, or else its one loose match."""
-    names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
+    with as_input_error(_NOT_NAMES, TypeError):
+        names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
     found = [_find(name, channels) for name in names]
     for index in found:
         if found.count(index) > 1:
@@ -33,7 +35,7 @@ def find_channels(wanted: Iterable[str] | str, channels: Sequence[str]) -> list[
 
 def checked_names(channels: Sequence[str]) -> tuple[str, ...]:
     """Return channels' names, which must differ."""
-    with as_input_error("channels must be a list of names, as in ['C3', 'C4'].", TypeError):
+    with as_input_error(_NOT_NAMES, TypeError):
         if isinstance(channels, str):
             raise TypeError("one string")
         names = tuple(str(name) for name in channels)

@@ -200,3 +200,44 @@ def test_filters_mark_their_warm_up(name):
     assert warmup[0]
     assert warmup.mean() < 0.15
     assert (np.diff(warmup.astype(int)) <= 0).all()
+
+
+def test_channels_that_are_not_good_brain_signals_are_fitted_only_when_named():
+    recording = tv.Recording(
+        chain(1, 5, 500),
+        SFREQ,
+        channels=["a", "b", "c", "heart", "status"],
+        kinds=["eeg", "eeg", "eeg", "ecg", "trigger"],
+        bads=["b"],
+    )
+    model = tv.fit(recording, "window", order=1)
+    assert model.channels == ["a", "c"]
+    assert "left out: b, heart, status." in model.warnings[0]
+    test = tv.significance(recording, "window", measure="pdc", freqs=[5], surrogates=3, order=1)
+    assert list(test.source) == ["a", "c"]
+    named = tv.prepare(recording, channels=["a", "b", "c", "heart"])
+    assert tv.fit(named, "window", order=1).channels == named.channels
+
+
+def test_a_wild_sample_is_pointed_out():
+    recording = tv.Recording(chain(1, 3, 500), SFREQ)
+    assert tv.fit(recording, "window", order=1).warnings == ()
+    data = recording.data.copy()
+    data[0, 1, 200] = -9999 * data.std()
+    [note] = tv.fit(recording.replace(data=data), "window", order=1).warnings
+    assert f"of {recording.channels[1]} lie up to 22 standard deviations" in note
+
+
+def test_the_channel_that_causes_the_gaps_is_named():
+    recording = tv.Recording(chain(1, 3, 500), SFREQ)
+    data, named = recording.data.copy(), f"missing from {recording.channels[2]}, and"
+    data[0, 2, 300:] = np.nan
+    assert named in tv.fit(recording.replace(data=data), "window", order=1).warnings[-1]
+    data[0, 2, 20:] = np.nan
+    with pytest.raises(tv.InputError, match=named):
+        tv.fit(recording.replace(data=data), "window", order=1)
+
+
+def test_masked_samples_are_gaps():
+    data = np.ma.masked_equal([[1, 2, 9999, 4], [2, 1, 3, 5]], 9999)
+    assert tv.Recording(data, SFREQ).gaps.tolist() == [[False, False, True, False]]

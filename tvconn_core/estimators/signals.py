@@ -9,12 +9,16 @@ from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.recording import Recording
+from tvconn_core.recording.recording import signal_channels
 
 _ZERO = 1e-4  # A singular value below this share of the largest counts as zero,
 _CLIFF = 30  # as do those of the tail that follow a drop by this factor.
 _FLAT = 1e-13  # Variation below this share of a channel's level is rounding error.
 _NULL_VARIANCE = 1e-9  # Left in the missing directions, so that Σ can be factorised.
 _GAPS_WORTH_A_WARNING = 0.05
+_OUTLIER_SHARE = 0.2  # A sample that holds this much of its channel's variance is an outlier,
+_OUTLIER_BOUNDS = (10, 30)  # within these bounds in standard deviations.
+_FEW_SAMPLES = 10  # For each channel. With fewer, the channels that cause the gaps are named.
 _CHUNK = 4096  # Samples transposed at a time, to stay in the cache.
 
 
@@ -63,25 +67,34 @@ class Signals:
 def standardise(recording: Recording) -> Signals:
     """Leave out flat channels, find gaps and rank, and scale the rest to unit variance."""
     valid = ~recording.gaps
-    live = _live_channels(recording, valid)
+    wanted = _wanted_channels(recording)
+    live, low, high = _live_channels(recording, wanted, valid)
     data = _by_sample(recording.data, live)
     flat = data.reshape(-1, len(live))
     valid &= ~np.isnan(data @ np.ones(len(live)))
     count, missing = int(valid.sum()), np.flatnonzero(~valid)
-    if count <= len(live):
+    gap_share = 1 - count / valid.size
+    patchy = _patchy_channels(recording, live) if gap_share >= _GAPS_WORTH_A_WARNING else ""
+    if count <= len(live) * (_FEW_SAMPLES if patchy else 1):
         raise InputError(
-            f"Only {count} samples are outside gaps, too few for {len(live)} channels. Choose a "
-            "longer span, or leave out the channels with missing values."
+            f"Only {count} samples are outside gaps, too few for {len(live)} channels. "
+            + (patchy or "Choose a longer span, or leave out the channels with missing values.")
         )
     flat[missing] = 0
-    flat -= np.ones(len(flat)) @ flat / count
+    means = np.ones(len(flat)) @ flat / count
+    flat -= means
     flat[missing] = 0
     covariance = flat.T @ flat / count
     scales = np.sqrt(covariance.diagonal())
     flat *= 1 / scales
     span = _span(covariance / np.outer(scales, scales))
-    notes = _notes(recording, live, span.shape[1], 1 - count / valid.size)
-    return Signals(data, valid, live, scales, span, tuple(notes))
+    notes = (
+        *_left_out_notes(recording, wanted, live),
+        *_notes(len(live), span.shape[1], gap_share),
+        patchy,
+        _outlier_note(recording, live, np.maximum(high - means, means - low) / scales, count),
+    )
+    return Signals(data, valid, live, scales, span, tuple(filter(None, notes)))
 
 
 def numerical_rank(singular: Floats) -> int:
@@ -101,7 +114,17 @@ def _scaled(matrices: Floats, factors: Floats) -> Floats:
     return matrices
 
 
-def _live_channels(recording: Recording, valid: Bools) -> Ints:
+def _wanted_channels(recording: Recording) -> list[int]:
+    """Return the default selection, unless channels were chosen or it has no pair to connect."""
+    names = recording.channels
+    usual = [i for i in signal_channels(recording.kinds) if names[i] not in recording.bads]
+    return list(range(len(names))) if recording.selected or len(usual) < 2 else usual
+
+
+def _live_channels(
+    recording: Recording, wanted: list[int], valid: Bools
+) -> tuple[Ints, Floats, Floats]:
+    """Return the wanted channels that vary, with the lowest and the highest value of each."""
     if not valid.any():
         raise InputError(
             "Every sample is flat, missing or marked as a gap, so there is nothing to fit. Choose "
@@ -111,7 +134,7 @@ def _live_channels(recording: Recording, valid: Bools) -> Ints:
     high = np.fmax.reduce(recording.data, axis=(0, 2), where=where, initial=-np.inf)
     low = np.fmin.reduce(recording.data, axis=(0, 2), where=where, initial=np.inf)
     level = np.maximum(abs(high), abs(low))
-    live = np.flatnonzero(high / 2 - low / 2 > _FLAT * level)
+    live = np.intersect1d(wanted, np.flatnonzero(high / 2 - low / 2 > _FLAT * level))
     if len(live) < 2:
         raise InputError(
             f"Connectivity needs two channels that vary, and these data have {len(live)}. Choose "
@@ -122,7 +145,7 @@ def _live_channels(recording: Recording, valid: Bools) -> Ints:
             f"The values of {listed(extreme)} are too large or too small to be a signal. Check how "
             "the file was read, or rescale them."
         )
-    return live
+    return live, low[live], high[live]
 
 
 def _by_sample(data: Floats, channels: Ints) -> Floats:
@@ -145,13 +168,47 @@ def _span(correlation: Floats) -> Floats:
     return np.asarray(basis @ linalg.polar(basis[nearest].T)[0])
 
 
-def _notes(recording: Recording, live: Ints, rank: int, gap_share: float) -> list[str]:
-    notes = []
-    if flat := [name for i, name in enumerate(recording.channels) if i not in live]:
-        notes.append(f"Flat or empty channels were left out: {listed(flat)}.")
-    if rank < len(live):
+def _patchy_channels(recording: Recording, live: Ints) -> str:
+    """Name the channels whose missing values cost all the others their samples, if any do."""
+    shares = np.array([np.isnan(recording.data[:, i]).mean() for i in live])
+    names = [recording.channels[i] for i in live[shares >= shares.min() + _GAPS_WORTH_A_WARNING]]
+    if not names:
+        return ""
+    return (
+        f"Values are missing from {listed(names)}, and a sample that one channel lacks is a gap in "
+        "all. Leave those channels out to use more of the data."
+    )
+
+
+def _outlier_note(recording: Recording, live: Ints, peaks: Floats, count: int) -> str:
+    """`peaks` is each live channel's farthest sample, in standard deviations."""
+    wild = live[peaks > np.clip(np.sqrt(_OUTLIER_SHARE * count), *_OUTLIER_BOUNDS)]
+    if not wild.size:
+        return ""
+    return (
+        f"A few samples of {listed([recording.channels[i] for i in wild])} lie up to "
+        f"{peaks.max():.0f} standard deviations out, which can hide links or invent them. Reject "
+        "them with a threshold, or mark them as missing."
+    )
+
+
+def _left_out_notes(recording: Recording, wanted: list[int], live: Ints) -> list[str]:
+    notes, names = [], recording.channels
+    if others := [name for i, name in enumerate(names) if i not in wanted]:
         notes.append(
-            f"The {len(live)} channels hold only {rank} independent signals (rank {rank}), as "
+            "Channels that are marked bad or are not brain signals were left out: "
+            f"{listed(others)}. To fit them, name them in prepare(channels=...)."
+        )
+    if flat := [names[i] for i in wanted if i not in live]:
+        notes.append(f"Flat or empty channels were left out: {listed(flat)}.")
+    return notes
+
+
+def _notes(channels: int, rank: int, gap_share: float) -> list[str]:
+    notes = []
+    if rank < channels:
+        notes.append(
+            f"The {channels} channels hold only {rank} independent signals (rank {rank}), as "
             "after an average reference, removed ICA components or a duplicated channel. All "
             "channels were kept and fitted by minimum norm."
         )

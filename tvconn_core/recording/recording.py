@@ -25,7 +25,7 @@ class Recording:
     Parameters
     ----------
     data
-        [trial, channel, sample] or [channel, sample]. NaN marks a missing sample.
+        [trial, channel, sample] or [channel, sample]. NaN, or a mask, marks a missing sample.
     sfreq
         Sampling rate in Hz.
     channels
@@ -43,6 +43,9 @@ class Recording:
         One a channel: "V", another unit, or "" where unknown.
     bads
         Channels marked bad.
+    selected
+        Whether the channels were chosen for analysis. Until they are, a fit leaves out those that
+        are marked bad or are not brain signals.
     gaps
         [trial, sample], true for samples that hold numbers but must not be used.
     highpass, lowpass
@@ -63,6 +66,7 @@ class Recording:
         kinds: Sequence[str] | None = None,
         units: Sequence[str] | None = None,
         bads: Iterable[str] = (),
+        selected: bool = False,
         gaps: ArrayLike | None = None,
         highpass: float | None = None,
         lowpass: float | None = None,
@@ -80,6 +84,7 @@ class Recording:
         )
         self.units = _per_channel("units", units, "", count)
         self.bads = tuple(self._channels[i] for i in find_channels(bads, self._channels))
+        self.selected = selected
         self._marked: Bools = filled("gaps", gaps, False, (trials, samples))
         self.highpass, self.lowpass = highpass, lowpass
         self.warnings = tuple(dict.fromkeys(warnings))
@@ -132,7 +137,7 @@ class Recording:
         """Return a recording with some of the constructor's arguments replaced."""
         kept = (
             "data", "sfreq", "channels", "tmin", "events", "positions", "kinds", "units", "bads",
-            "highpass", "lowpass", "warnings",
+            "selected", "highpass", "lowpass", "warnings",
         )  # fmt: skip
         arguments = {name: getattr(self, name) for name in kept}
         if self._marked.any():
@@ -179,6 +184,12 @@ def checked_recording(recording: object) -> Recording:
     return recording
 
 
+def signal_channels(kinds: Sequence[str]) -> list[int]:
+    """Return the index of each brain signal; with none, of every channel but the triggers."""
+    brain = [i for i, kind in enumerate(kinds) if kind in BRAIN_KINDS]
+    return brain or [i for i, kind in enumerate(kinds) if kind != "trigger"]
+
+
 def filled(what: str, values: ArrayLike | None, default: Any, shape: tuple[int, ...]) -> Any:
     """Return a read-only array of this shape and the default's type."""
     with as_input_error(f"{what} must be an array of shape {shape}.", TypeError, ValueError):
@@ -202,6 +213,8 @@ def _checked_data(data: ArrayLike) -> Floats:
     ):
         if np.iscomplexobj(data):
             raise TypeError("complex data")
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.astype(float).filled(np.nan)
         values = np.array(data, dtype=float, order="C", copy=None if shared else True)
     if values.ndim not in (2, 3) or values.size == 0:
         raise InputError(

@@ -37,5 +37,5 @@ def montage_of(source: Source, preparation: Preparation) -> Recording:
         planned.channels,
         positions=source.positions[rows],
         kinds=[source.kinds[row] for row in rows],
-        bads=set(source.bads) & set(planned.channels),
+        bads=planned.bads(source),
     )

@@ -119,3 +119,12 @@ def test_epochs_agree_with_mne(data_dir):
         epoch=(-1, 2),
     )
     assert_allclose(ours.data[1:], theirs.get_data(["C4..", "C3.."])[1:], atol=1e-8)
+
+
+def test_channels_keep_the_names_they_were_asked_by():
+    recording = noise(["EEG T3-REF", "C3..", "Cz..", "C4.."], bads=["C4.."])
+    result = prepare(recording, channels=["C4", "Cz", "T7", "C3.."], drop=["Cz"])
+    assert (result.channels, result.bads) == (["C4", "T7", "C3.."], ("C4",))
+    assert_array_equal(result.data, recording.data[:, [3, 0, 1]])
+    pairs = prepare(noise(["A1", "A2", "A3"]), montage="bipolar", channels=["a2-a3"])
+    assert pairs.channels == ["a2-a3"]

@@ -144,3 +144,25 @@ def test_truncated_npy(tmp_path):
     np.save(tmp_path / "a.npy", w.MICROVOLTS)
     with pytest.raises(tv.InputError, match="truncated"):
         tv.read(w.cut(tmp_path / "a.npy", -100), sfreq=250)
+
+
+def test_three_unlabelled_axes_are_not_taken_for_trials_silently(tmp_path):
+    np.save(tmp_path / "a.npy", TRIALS.transpose(1, 0, 2))
+    with pytest.warns(tv.DataWarning, match="3 trials × 5 channels × 200 samples"):
+        tv.read(tmp_path / "a.npy", sfreq=250)
+    corrected = tv.read(tmp_path / "a.npy", sfreq=250, axes="channel,trial,sample")
+    np.testing.assert_array_equal(corrected.data, TRIALS)
+    np.savez(tmp_path / "b.npz", eeg=TRIALS, sfreq=250, labels=w.NAMES)
+    assert corrected.warnings == tv.read(tmp_path / "b.npz").warnings == ()
+    np.save(tmp_path / "c.npy", TRIALS.T)
+    with pytest.raises(NeedsChoice, match="200 × 3 × 5"):
+        tv.read(tmp_path / "c.npy", sfreq=250)
+
+
+@pytest.mark.parametrize(("step", "sfreq"), [(1 / 250, None), (4, 250), (1, 250)])
+def test_a_time_or_index_column_in_an_array_is_no_channel(tmp_path, step, sfreq):
+    np.save(tmp_path / "a.npy", np.column_stack([np.arange(1000) * step, w.MICROVOLTS.T]))
+    recording = tv.read(tmp_path / "a.npy", sfreq=sfreq)
+    np.testing.assert_array_equal(recording.data[0], w.MICROVOLTS)
+    assert (recording.sfreq, recording.channels) == (250, ["ch1", "ch2", "ch3"])
+    assert len(tv.read(tmp_path / "a.npy", sfreq=250, time_column="none").channels) == 4

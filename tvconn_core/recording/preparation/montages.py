@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +12,7 @@ from tvconn_core.channels import bare_label, electrode_key, find_channels, liste
 from tvconn_core.errors import InputError
 from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source
-from tvconn_core.recording.recording import BRAIN_KINDS
+from tvconn_core.recording.recording import signal_channels
 
 _BANANA_CHAINS = (
     ("Fp1", "F7", "T7", "P7", "O1"),
@@ -37,10 +37,7 @@ def usable_channels(source: Source, drop: Sequence[str] = ()) -> list[int]:
     """Return the default selection: brain channels that are neither marked bad nor dropped."""
     bad = set(find_channels(source.bads, source.channels))
     bad.update(find_channels(drop, source.channels))
-    kinds = source.kinds
-    signals = [i for i, kind in enumerate(kinds) if kind in BRAIN_KINDS]
-    signals = signals or [i for i, kind in enumerate(kinds) if kind != "trigger"]
-    return [i for i in signals if i not in bad]
+    return [i for i in signal_channels(source.kinds) if i not in bad]
 
 
 def shafts(names: Sequence[str], among: Sequence[int]) -> dict[str, dict[int, int]]:
@@ -87,6 +84,20 @@ def chosen_channels(source: Source, preparation: Preparation) -> list[Derivation
             f"Name the channels to use, from: {listed(source.channels)}."
         )
     return chosen
+
+
+def named_as_asked(source: Source, preparation: Preparation) -> list[Derivation]:
+    """Return the `chosen_channels` under the names they were asked by: `C3`, though it is `C3..`.
+
+    So the caller finds them again in results, whose labels match only exactly.
+    """
+    chosen = chosen_channels(source, preparation)
+    if preparation.channels is None:
+        return chosen
+    among = [each.name for each in chosen] if preparation.montage else source.channels
+    found = find_channels(preparation.channels, among)
+    asked = {among[i]: name for i, name in zip(found, preparation.channels, strict=True)}
+    return [replace(each, name=asked[each.name]) for each in chosen]
 
 
 def needed_channels(derivations: Sequence[Derivation]) -> list[int]:

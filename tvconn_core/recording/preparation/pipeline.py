@@ -27,7 +27,8 @@ def prepare(recording: Recording, **settings: Any) -> Recording:
     The keywords are the fields of `Preparation`, all optional: `drop`, `reference`, `montage`,
     `channels`, `span`, `highpass`, `lowpass`, `notch`, `envelope`, `resample`, `events`, `epoch`,
     `detrend`, `reject`, `subtract_evoked` and `standardise`. Without `channels`, the brain channels
-    that are not marked bad are kept.
+    that are not marked bad are kept. With it, names match loosely, and each channel takes the name
+    that it was asked by.
     """
     return prepare_source(source_of(checked_recording(recording)), Preparation.parse(settings))
 
@@ -108,7 +109,8 @@ def _continuous(
         positions=positions,
         kinds=[source.kinds[index] for index in picked],
         units=[source.units[index] for index in picked],
-        bads=[name for name in source.bads if name in planned.channels],
+        bads=planned.bads(source),
+        selected=True,
         gaps=gaps,
         highpass=planned.highpass,
         lowpass=planned.lowpass,

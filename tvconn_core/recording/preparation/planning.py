@@ -7,7 +7,7 @@ import pandas as pd
 from tvconn_core.errors import InputError
 from tvconn_core.recording.preparation import epochs
 from tvconn_core.recording.preparation.filters import Filters, filter_warnings
-from tvconn_core.recording.preparation.montages import Derivation, chosen_channels, needed_channels
+from tvconn_core.recording.preparation.montages import Derivation, named_as_asked, needed_channels
 from tvconn_core.recording.preparation.settings import Preparation
 from tvconn_core.recording.readers import Source
 
@@ -39,10 +39,14 @@ class Plan:
         """Names of the prepared channels, in order."""
         return [each.name for each in self.derivations]
 
+    def bads(self, source: Source) -> list[str]:
+        """Return the prepared channels that the source marks bad."""
+        return [each.name for each in self.derivations if source.channels[each.plus] in source.bads]
+
 
 def plan(source: Source, preparation: Preparation) -> Plan:
     """Work out a preparation without reading samples. Raise `InputError` if it cannot work."""
-    derivations = chosen_channels(source, preparation)
+    derivations = named_as_asked(source, preparation)
     filters = Filters.design(preparation, source.sfreq)
     sfreq = source.sfreq * filters.ratio.numerator / filters.ratio.denominator
     start, stop = _span_samples(source, preparation.span)

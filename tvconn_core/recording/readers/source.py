@@ -152,6 +152,7 @@ class Source:
             kinds=[self.kinds[row] for row in rows],
             units=[self.units[row] for row in rows],
             bads=[name for name in self.bads if name in names],
+            selected=channels is not None,
             gaps=self._gaps(start, stop),
             highpass=self.highpass,
             lowpass=self.lowpass,

@@ -33,6 +33,14 @@ def typical_step(stamps: Floats) -> float:
     return float(np.median(spans))
 
 
+def counts_evenly(steps: Floats) -> bool:
+    """Return whether these steps are those of a clock or a counter, and not of a signal."""
+    usual = np.median(steps)
+    even = np.mean(np.abs(steps - usual) <= 0.51 * usual) > 0.9 and np.mean(steps > 0) > 0.9
+    # A slow wave also rises steadily for a while, but its steps drift.
+    return bool(even and np.ptp([np.median(p) for p in np.array_split(steps, 3)]) <= 0.02 * usual)
+
+
 def seconds_per(stamps: Floats, options: ReadOptions, what: str) -> tuple[float | None, str]:
     """Return the length of the stamps' unnamed unit, and a warning if it had to be inferred.
 

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError
 from tvconn_core.recording.limits import check_channels
 from tvconn_core.recording.readers.clock import with_pauses
 from tvconn_core.recording.readers.options import (
+    NO_COLUMN,
     SECONDS_PER,
     NeedsChoice,
     ReadOptions,
@@ -19,7 +21,7 @@ from tvconn_core.recording.readers.options import (
 )
 from tvconn_core.recording.readers.source import Source
 from tvconn_core.recording.readers.stored_array import fetch_along
-from tvconn_core.recording.readers.timing import seconds_per, timing_of
+from tvconn_core.recording.readers.timing import counts_evenly, seconds_per, timing_of
 
 _RATE = r"sfreq|s_?rate|fs|f_?sample|sr|rate|hz|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)(?:_?hz)?"
 _LABELS = r"(?:ch|chan|channel|electrode)s?(?:_?(?:names?|labels?))?|labels?|names|clab"
@@ -28,6 +30,8 @@ _OTHER = r"events?|markers?|triggers?|pos|positions?|chanlocs|sampleinfo|trialin
 # One axis or array counts as clearly the larger if it is this many times the other.
 _LONGER_AXIS = 4
 _LARGER_ARRAY = 50
+# The fewest and the most samples by which a channel is told to be a clock.
+_CLOCK_SAMPLES = (20, 2000)
 
 
 def from_variables(
@@ -76,6 +80,8 @@ def from_variables(
         adjustable={"sfreq": (), "axes": choices}
         | ({"variable": tuple(arrays)} if len(arrays) > 1 else {}),
     )
+    if options.time_column != NO_COLUMN and _begins_with_clock(source):
+        source, times[f"{key}[0]"] = _split_off_first(source)
     return _with_clock(source.noting(warning=doubt), near, times, options, name)
 
 
@@ -169,6 +175,25 @@ def _axes(
 def _could_be_trials(sizes: list[int]) -> bool:
     """Return whether three axes look like [trial, channel, sample]: none is a likelier time."""
     return len(sizes) == 3 and sizes[2] > sizes[1] and sizes[0] < _LONGER_AXIS * sizes[2]
+
+
+def _begins_with_clock(source: Source) -> bool:
+    """Return whether the first channel, unlike the second, counts time or samples."""
+    if source.n_trials > 1 or len(source.channels) < 2 or source.n_samples < _CLOCK_SAMPLES[0]:
+        return False
+    head = source.fetch([0, 1], 0, min(source.n_samples, _CLOCK_SAMPLES[1]))[0].astype(float)
+    first, second = (counts_evenly(np.diff(values)) for values in head)
+    return first and not second
+
+
+def _split_off_first(source: Source) -> tuple[Source, Floats]:
+    """Return the source without its first channel, and that channel."""
+    first = np.concatenate([block[0, 0] for _, block in source.blocks([0], 0, source.n_samples)])
+    rest = source.replace(
+        fetch=lambda rows, start, stop: source.fetch([row + 1 for row in rows], start, stop),
+        **{name: getattr(source, name)[1:] for name in ("channels", "kinds", "units", "positions")},
+    )
+    return rest.noting("The first channel counts time, and is no signal."), first.astype(float)
 
 
 def _with_clock(

@@ -12,7 +12,7 @@ from tvconn_core.recording.positions import standard_positions
 from tvconn_core.recording.readers.options import NO_COLUMN, ReadOptions, choose
 from tvconn_core.recording.readers.tables.body import Body
 from tvconn_core.recording.readers.tables.layout import Layout
-from tvconn_core.recording.readers.timing import UNIX_TIMES
+from tvconn_core.recording.readers.timing import UNIX_TIMES, counts_evenly
 
 TIME_UNITS = {
     "s": r"s|secs?|seconds?|sek(?:unden)?|segundos|secondes",
@@ -150,12 +150,8 @@ def _counters(
             and steps.min() >= 0
         ):
             found[i] = "time"
-        elif i < 2 and (usual := np.median(steps)) > 0:
-            even = np.mean(np.abs(steps - usual) <= 0.51 * usual) > 0.9 and np.mean(steps > 0) > 0.9
-            # A slow wave also rises steadily for a while, but its steps drift.
-            thirds = [np.median(part) for part in np.array_split(steps, 3)]
-            if even and np.ptp(thirds) <= 0.02 * usual:
-                found[i] = "index" if usual == 1 and values[0] % 1 == 0 else "time"
+        elif i < 2 and counts_evenly(steps):
+            found[i] = "index" if np.median(steps) == 1 and values[0] % 1 == 0 else "time"
     named = [i for i in found if layout.names[i]]
     if named:
         placed = np.isfinite(standard_positions([layout.names[i] for i in named])[:, 0])
