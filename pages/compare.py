@@ -19,7 +19,7 @@ _MOST_EARLIER = 5
 def layout(id: str = "", like: str = "", recording: str = "", **query: str) -> Component:
     """Show the contrast of this id, two results if `a` or `view` is given, or else the form."""
     if id:
-        return contrast_view(desk().result(id))
+        return contrast_view(desk().result(id, "compare"))
     beside = bool(query.keys() & {"a", "b", "view"})
     modes = [
         ui.link_button("Contrast of conditions", ui.href("/compare"), quiet=beside),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from tests.recording.preparation.helpers import events, noise
 from tvconn_core import InputError, Recording
@@ -38,6 +39,14 @@ def test_white_noise_has_its_closed_form_density_whatever_lies_in_a_gap():
     gaps = np.arange(20_000) // 1000 == 5
     density = power_spectrum(Recording(data, 200, gaps=gaps))[1]
     assert density[:, 2:-1].mean() == pytest.approx(2 * 3**2 / 200, rel=0.03)
+
+
+def test_the_spectrum_of_a_drifting_signal_is_scipys():
+    data = 1e3 + noise(seconds=60).data.cumsum(axis=2)
+    freqs, density = power_spectrum(Recording(data, 200))
+    expected = signal.welch(data[0], 200, nperseg=400)
+    np.testing.assert_allclose(freqs, expected[0])
+    np.testing.assert_allclose(density[:, 1:-1], expected[1][:, 1:-1], rtol=0.03)
 
 
 def test_a_spectrum_leaves_out_a_flat_channel_and_refuses_a_scrap():

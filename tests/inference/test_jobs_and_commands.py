@@ -7,7 +7,8 @@ import xarray as xr
 
 import tvconn_core as tv
 from benchmarks.calibration_cases import chain, conditions
-from tvconn_core.cli import main
+from tests.cli.running import tvconn
+from tests.workspace.exports.results import finished
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
 from tvconn_core.inference.contrasts.settings import intervals_between
@@ -23,10 +24,7 @@ def run(tmp_path):
     workspace = Workspace(tmp_path / "workspace")
 
     def run(kind, inputs, params):
-        job = run.desk.submit(kind, [item.id for item in inputs], params)
-        workspace.run_queued()
-        assert run.desk.job(job.id).state == "done", run.desk.job(job.id).error
-        return run.desk.result(job.result)
+        return finished(workspace, kind, inputs, params)
 
     run.desk = workspace.desk()
     return run
@@ -95,13 +93,6 @@ def test_typed_edges_become_intervals():
     for typed in ("1", "1, 0", "0,5, 1,0", "a, b"):
         with pytest.raises(tv.InputError, match="rising"):
             intervals_between(typed)
-
-
-def tvconn(capsys, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    printed = capsys.readouterr()
-    return stop.value.code, printed.out, printed.err
 
 
 @pytest.fixture

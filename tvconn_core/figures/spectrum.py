@@ -4,46 +4,33 @@ from collections.abc import Collection
 
 import numpy as np
 import plotly.graph_objects as go
-import scipy  # its subpackages load on first use
 
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError
 from tvconn_core.figures import theme
 from tvconn_core.figures.traces import display_unit
+from tvconn_core.inference.spectra import segment_length, welch
 from tvconn_core.recording.recording import Recording, runs
 from tvconn_core.text import plotly_text
 
 _SEGMENT_SECONDS = 2.0
 _LONGEST_SEGMENT = 2048
 _SHORTEST_SEGMENT = 16
-_GROUP_VALUES = 250_000
 
 
 def power_spectrum(recording: Recording) -> tuple[Floats, Floats]:
     """Return frequencies and Welch's density [channel, freq], from segments that avoid gaps."""
-    stretches = [
-        recording.data[trial, :, start:stop]
-        for trial, gaps in enumerate(recording.gaps)
-        for start, stop in runs(~gaps)
-    ]
-    longest = max((stretch.shape[1] for stretch in stretches), default=0)
+    usable = ~recording.gaps
+    longest = max((stop - start for trial in usable for start, stop in runs(trial)), default=0)
     if longest < _SHORTEST_SEGMENT:
         raise InputError(
             f"A spectrum needs {_SHORTEST_SEGMENT} samples without a gap, but the longest stretch "
             f"has {longest}. Use a longer recording."
         )
     wanted = max(round(_SEGMENT_SECONDS * recording.sfreq), _SHORTEST_SEGMENT)
-    length = min(wanted, longest, _LONGEST_SEGMENT)
-    used = [stretch for stretch in stretches if stretch.shape[1] >= length]
-    densities = [_welch(stretch, recording.sfreq, length) for stretch in used]
-    density = np.average(densities, axis=0, weights=[stretch.shape[1] for stretch in used])
-    return np.fft.rfftfreq(length, 1 / recording.sfreq), density
-
-
-def _welch(stretch: Floats, sfreq: float, length: int) -> Floats:
-    """Take a few channels at a time: the overlapping segments are many times the signal's size."""
-    groups = np.array_split(stretch, min(len(stretch), stretch.size // _GROUP_VALUES + 1))
-    return np.vstack([scipy.signal.welch(group, sfreq, nperseg=length)[1] for group in groups])
+    length = segment_length(usable, min(wanted, longest, _LONGEST_SEGMENT))
+    power, _ = welch(recording.data, usable, length, level=True)
+    return np.fft.rfftfreq(length, 1 / recording.sfreq), 2 * power / recording.sfreq
 
 
 def spectrum_figure(recording: Recording, *, marked: Collection[str] = ()) -> go.Figure:

@@ -10,12 +10,12 @@ from tvconn_core.channels import listed
 from tvconn_core.errors import InputError, one_of, warn
 from tvconn_core.estimators import fit
 from tvconn_core.inference.lingam import causal_order
-from tvconn_core.inference.refits import checked_recording, generator, quietly
+from tvconn_core.inference.refits import generator, quietly
 from tvconn_core.inference.residuals import centred, predictable, residuals
 from tvconn_core.measures.bands import Band
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 
 METHODS = {"residuals": "non-Gaussian residuals", "latency": "evoked latencies"}
 
@@ -29,7 +29,7 @@ Suggestion = tuple[list[str], list[str]]  # the order, and what the user should 
 
 
 def order_channels(
-    rec: Recording,
+    recording: Recording,
     order: int | Literal["auto"] = "auto",
     *,
     method: str = "residuals",
@@ -48,38 +48,38 @@ def order_channels(
     **fit_settings
         Passed to `fit`, such as `criterion`.
     """
-    names, notes = suggest_order(rec, method, order=order, **fit_settings)
+    names, notes = suggest_order(recording, method, order=order, **fit_settings)
     for note in notes:
         warn(note)
     return names
 
 
 def suggest_order(
-    rec: Recording, method: str, *, progress: Progress | None = None, **fit_settings: Any
+    recording: Recording, method: str, *, progress: Progress | None = None, **fit_settings: Any
 ) -> Suggestion:
     """As `order_channels`, but return the warnings with the order."""
-    checked_recording(rec)
+    checked_recording(recording)
     if one_of("method", method, METHODS) == "latency":
-        return _by_latency(rec)
-    return _by_residuals(rec, fit_settings, progress)
+        return _by_latency(recording)
+    return _by_residuals(recording, fit_settings, progress)
 
 
-def evoked_latencies(rec: Recording) -> Floats:
+def evoked_latencies(recording: Recording) -> Floats:
     """Return when each channel's evoked response first reaches half its peak, after time 0.
 
     It is NaN where the response does not stand out from the noise.
     """
-    if len(rec.data) < 2:
+    if len(recording.data) < 2:
         raise InputError(
             "Evoked latencies need trials. Cut the recording into epochs around its events first."
         )
-    data, trials = centred(rec), np.maximum((~rec.gaps).sum(axis=0), 1)
+    data, trials = centred(recording), np.maximum((~recording.gaps).sum(axis=0), 1)
     mean = data.sum(axis=0) / trials
     error = np.sqrt(np.maximum((data**2).sum(axis=0) / trials - mean**2, 0).mean(axis=1))
-    after = rec.times >= 0 if rec.times[-1] > 0 else np.ones(len(rec.times), bool)
+    after = recording.times >= 0 if recording.times[-1] > 0 else np.ones(len(recording.times), bool)
     level = np.median(mean[:, ~after] if (~after).sum() >= 4 else mean, axis=1, keepdims=True)
     latencies = np.full(len(mean), np.nan)
-    times = rec.times[after]
+    times = recording.times[after]
     for channel, size in enumerate(np.abs(mean - level)[:, after]):
         peak = int(size.argmax())
         if size[peak] > _LEAST_PEAK * error[channel] / np.sqrt(trials[after][peak]):
@@ -93,7 +93,7 @@ def evoked_latencies(rec: Recording) -> Floats:
 
 
 def order_sensitivity(
-    model: Model, band: Band, measure: str = "lpdc", orders: int = 24, seed: int = 0
+    model: Model, band: Band, measure: str = "lpdc", *, orders: int = 24, seed: int = 0
 ) -> xr.Dataset:
     """Show how each link's mean in a band changes with the order of the channels.
 
@@ -122,8 +122,8 @@ def order_sensitivity(
     )
 
 
-def _by_latency(rec: Recording) -> Suggestion:
-    latencies, names = evoked_latencies(rec), rec.channels
+def _by_latency(recording: Recording) -> Suggestion:
+    latencies, names = evoked_latencies(recording), recording.channels
     notes = []
     if silent := [name for name, time in zip(names, latencies, strict=True) if np.isnan(time)]:
         notes.append(
@@ -134,18 +134,24 @@ def _by_latency(rec: Recording) -> Suggestion:
 
 
 def _by_residuals(
-    rec: Recording, fit_settings: dict[str, Any], progress: Progress | None
+    recording: Recording, fit_settings: dict[str, Any], progress: Progress | None
 ) -> Suggestion:
-    whole = {"estimator": "window", "window": len(rec.times) / rec.sfreq, "step": len(rec.times)}
-    model = fit(rec, **(fit_settings if "estimator" in fit_settings else whole | fit_settings))
-    fitted = rec.pick(model.channels)
+    whole = {
+        "estimator": "window",
+        "window": len(recording.times) / recording.sfreq,
+        "step": len(recording.times),
+    }
+    model = fit(
+        recording, **(fit_settings if "estimator" in fit_settings else whole | fit_settings)
+    )
+    fitted = recording.pick(model.channels)
     left = residuals(fitted, model).swapaxes(0, 1)[:, predictable(fitted, model.order)]
     # A channel that is a sum of the others has no residual of its own to place it by.
     placed = [name for name in model.channels if name not in model.left_out]
     left = left[np.isin(model.channels, placed), :: -(-left.shape[1] // _MOST_SAMPLES)]
     order, own = causal_order(left, part(progress, 0, 0.5))
     names = [placed[i] for i in order]
-    return names + [name for name in rec.channels if name not in names], _doubts(
+    return names + [name for name in recording.channels if name not in names], _doubts(
         left, own, part(progress, 0.5, 1)
     )
 

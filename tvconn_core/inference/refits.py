@@ -33,24 +33,14 @@ def generator(seed: int, *stream: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))
 
 
-def checked_recording(rec: object) -> Recording:
-    """Return `rec`, if it is a recording."""
-    if not isinstance(rec, Recording):
-        raise InputError(
-            f"This needs a Recording, not a {type(rec).__name__}. Use read(file), prepare(...), "
-            "or a simulation's .recording."
-        )
-    return rec
-
-
-def with_trials(rec: Recording, trials: Ints) -> Recording:
+def with_trials(recording: Recording, trials: Ints) -> Recording:
     """Return these trials, which may repeat."""
-    return rec.replace(data=rec.data[trials], gaps=rec.gaps[trials], events=None)
+    return recording.replace(data=recording.data[trials], gaps=recording.gaps[trials], events=None)
 
 
-def refit(rec: Recording, like: Model) -> Model:
+def refit(recording: Recording, like: Model) -> Model:
     """Fit other data with a model's settings."""
-    model = fit(rec, **like.settings)
+    model = fit(recording, **like.settings)
     if lost := [name for name in like.channels if name not in model.channels]:
         raise InputError(
             f"{listed(lost)} is flat in many of the trials, so they cannot be resampled. Leave "

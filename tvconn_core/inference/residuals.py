@@ -4,22 +4,22 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvconn_core.arrays import Bools, Floats, Ints
+from tvconn_core.estimators.problem import usable_samples
 from tvconn_core.model import Model
 from tvconn_core.recording import Recording
 
 
-def centred(rec: Recording) -> Floats:
+def centred(recording: Recording) -> Floats:
     """Return [trial, channel, sample] without each channel's mean, and zero in the gaps."""
-    known = ~rec.gaps[:, None, :] & np.isfinite(rec.data)
-    data = np.where(known, rec.data, 0.0)
+    known = ~recording.gaps[:, None, :] & np.isfinite(recording.data)
+    data = np.where(known, recording.data, 0.0)
     mean = data.sum(axis=(0, 2)) / np.maximum(known.sum(axis=(0, 2)), 1)
     return np.subtract(data, mean[:, None], out=data, where=known)
 
 
-def predictable(rec: Recording, order: int) -> Bools:
+def predictable(recording: Recording, order: int) -> Bools:
     """Return [trial, sample]: true where a sample and the `order` before it are all usable."""
-    before = np.pad(rec.gaps, ((0, 0), (order, 0)), constant_values=True)
-    return ~np.asarray(sliding_window_view(before, order + 1, axis=1).any(axis=2))
+    return usable_samples(~recording.gaps, order)
 
 
 def nearest(kept: Floats, times: Floats) -> Ints:
@@ -54,15 +54,17 @@ def predict(past: Floats, lags: Floats, pieces: list[tuple[int, slice]]) -> Floa
     return result
 
 
-def residuals(rec: Recording, model: Model) -> Floats:
+def residuals(recording: Recording, model: Model) -> Floats:
     """Return the strictly causal residuals [trial, channel, sample]; zero where there are none.
 
-    `rec` holds the model's channels, in its order. Each sample takes the nearest kept model.
+    `recording` holds the model's channels, in its order. Each sample takes the nearest kept model.
     """
     order = model.lags.shape[1]
-    data = centred(rec)
-    data -= predict(regressors(data, order)[:, :, 1:], model.lags, spans(model.times, rec.times))
-    data *= predictable(rec, order)[:, None, :]
+    data = centred(recording)
+    data -= predict(
+        regressors(data, order)[:, :, 1:], model.lags, spans(model.times, recording.times)
+    )
+    data *= predictable(recording, order)[:, None, :]
     return data
 
 

@@ -19,17 +19,22 @@ _STRETCHES = 48
 
 
 def reversal_p(
-    rec: Recording, order: int, freqs: Floats, draws: int, seed: int, progress: Progress = silent
+    recording: Recording,
+    order: int,
+    freqs: Floats,
+    draws: int,
+    seed: int,
+    progress: Progress = silent,
 ) -> Floats:
     """Return one-sided p [freq, source, target]; small where mixing cannot explain a link."""
-    products = _stretch_products(rec, order)
+    products = _stretch_products(recording, order)
     # Reversing a stretch transposes its lagged products: it flips the sign of their odd part.
     even = (products + products.swapaxes(2, 3)).sum(axis=0) / 2
     odd = (products - products.swapaxes(2, 3)) / 2
 
     def asymmetry(signs: Floats) -> Floats:
         flipped = np.tensordot(signs, odd, 1)
-        flows = [_squared_gpdc(even + way * flipped, rec.sfreq, freqs) for way in (1, -1)]
+        flows = [_squared_gpdc(even + way * flipped, recording.sfreq, freqs) for way in (1, -1)]
         change = flows[0] - flows[1]
         return change - change.swapaxes(1, 2)
 
@@ -42,9 +47,9 @@ def reversal_p(
     return permutation_p(exceedances, draws)
 
 
-def _stretch_products(rec: Recording, order: int) -> Floats:
+def _stretch_products(recording: Recording, order: int) -> Floats:
     """Return [stretch, lag, channel, channel] of standardised trials, or of their parts."""
-    data = centred(rec)
+    data = centred(recording)
     data /= np.maximum(data.std(axis=(0, 2)), 1e-300)[:, None]
     trials, _, samples = data.shape
     cuts = max(min(-(-_STRETCHES // trials), samples // (8 * order)), 1)

@@ -6,10 +6,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tvconn_core.arrays import Bools, Floats
 
 
-def welch(data: Floats, usable: Bools, length: int) -> tuple[Floats, int]:
+def welch(data: Floats, usable: Bools, length: int, *, level: bool = False) -> tuple[Floats, int]:
     """Return the power [channel, length // 2 + 1] a bin, and the number of segments averaged.
 
-    Segments of data [trial, channel, sample] overlap by half; those with a gap are left out.
+    Segments of data [trial, channel, sample] overlap by half; those with a gap are left out. With
+    `level`, each loses its own mean, as raw signals that drift need.
     """
     hop = max(length // 2, 1)
     whole = sliding_window_view(usable, length, axis=1)[:, ::hop].all(axis=2)
@@ -17,6 +18,8 @@ def welch(data: Floats, usable: Bools, length: int) -> tuple[Floats, int]:
     power = np.empty((data.shape[1], length // 2 + 1))
     for channel in range(data.shape[1]):
         segments = sliding_window_view(data[:, channel], length, axis=1)[:, ::hop][whole]
+        if level:
+            segments -= segments.mean(axis=1, keepdims=True)
         power[channel] = (np.abs(np.fft.rfft(segments * taper)) ** 2).sum(axis=0)
     count = int(whole.sum())
     return power / (max(count, 1) * (taper**2).sum()), count

@@ -105,10 +105,10 @@ class StoredRecording(Stored[RecordingRecord]):
             lambda: open_source(self.path, options),
         )
 
-    def prepared(self, preparation: Preparation, read: ReadOptions | None = None) -> Recording:
+    def prepared(self, preparation: Preparation) -> Recording:
         """Return the signals after a preparation."""
-        key = ("prepared", self.options(read).model_dump_json(), preparation.model_dump_json())
-        return self.cached(key, lambda: prepare_source(self.source(read), preparation))
+        key = ("prepared", self.read_options.model_dump_json(), preparation.model_dump_json())
+        return self.cached(key, lambda: prepare_source(self.source(), preparation))
 
     def truth(self) -> Model | None:
         """Return the true model of a simulation."""

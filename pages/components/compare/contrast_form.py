@@ -27,7 +27,7 @@ _AGAINST = {"events": "Other events", "baseline": "A baseline span", "runs": "Ot
 _BANDS = {"standard": "Standard", INDIVIDUAL: "From the alpha peak", "custom": "Custom"}
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     RUNS = "contrast-runs"
     FIRST = "contrast-first"
     FORM = "contrast-form"
@@ -51,7 +51,7 @@ def contrast_form(recording: str = "", like: StoredResult | None = None) -> Comp
     count = len(inputs) - (like.params.other_runs if like else 0)
     runs, others = ([i for i in part if i in names] for part in (inputs[:count], inputs[count:]))
     chooser = dmc.MultiSelect(
-        id=Ids.RUNS,
+        id=Id.RUNS,
         label="Recordings",
         description="One run, or several of one person, whose trials are pooled.",
         data=options(names),
@@ -59,8 +59,8 @@ def contrast_form(recording: str = "", like: StoredResult | None = None) -> Comp
         searchable=True,
     )
     form = _settings(runs[0], like.params if like else None, others) if runs else None
-    first = dcc.Store(Ids.FIRST, data=next(iter(runs), ""))
-    return dmc.Stack([ui.card("Runs", chooser), html.Div(form, id=Ids.FORM), first])
+    first = dcc.Store(Id.FIRST, data=next(iter(runs), ""))
+    return dmc.Stack([ui.card("Runs", chooser), html.Div(form, id=Id.FORM), first])
 
 
 def _recording_names() -> dict[str, str]:
@@ -74,7 +74,7 @@ def _settings(first: str, recipe: ContrastRecipe | None, others: list[str]) -> C
     except InputError as error:
         return ui.error(str(error))
     sfreq = recipe.prepare.resample or recording.source().sfreq
-    run = [dmc.Button("Run the contrast", id=Ids.RUN), html.Div(id=Ids.FAULT), WATCH.layout()]
+    run = [dmc.Button("Run the contrast", id=Id.RUN), html.Div(id=Id.FAULT), WATCH.layout()]
     left = [
         ui.hint("The epochs cut here are the first condition."),
         PREPARATION.layout(recording, recipe.prepare),
@@ -195,10 +195,10 @@ def _read(recording: StoredRecording, values: Any, preparing: Any, fitting: Any)
 
 
 @callback(
-    Output(Ids.FORM, "children"),
-    Output(Ids.FIRST, "data"),
-    Input(Ids.RUNS, "value"),
-    State(Ids.FIRST, "data"),
+    Output(Id.FORM, "children"),
+    Output(Id.FIRST, "data"),
+    Input(Id.RUNS, "value"),
+    State(Id.FIRST, "data"),
     prevent_initial_call=True,
 )
 def _follow_first_run(runs: list[str], shown: str) -> tuple[Any, Any]:
@@ -211,9 +211,9 @@ def _follow_first_run(runs: list[str], shown: str) -> tuple[Any, Any]:
 
 @callback(
     Output(WATCH.job, "data"),
-    Output(Ids.FAULT, "children"),
-    Input(Ids.RUN, "n_clicks"),
-    State(Ids.RUNS, "value"),
+    Output(Id.FAULT, "children"),
+    Input(Id.RUN, "n_clicks"),
+    State(Id.RUNS, "value"),
     State(FIELDS.values, "data"),
     State(PREPARATION.values, "data"),
     State(ESTIMATOR.values, "data"),

@@ -4,7 +4,6 @@ import dash_mantine_components as dmc
 import xarray as xr
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError
 from tvconn_core.figures.graph import MOST_ARROWS
 from tvconn_core.figures.statistics import band_title, contrast_figure, contrast_height
 from tvconn_core.inference.summaries import contrast_headline, contrast_table
@@ -12,7 +11,7 @@ from tvconn_core.measures import MEASURES
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
-from ..export_menu import export_menu
+from ..export_menu import result_actions
 from ..frames import frame_table
 from ..verdict import check_cards, verdict_banner
 
@@ -24,8 +23,6 @@ _NOTHING = (
 
 def contrast_view(stored: StoredResult) -> Component:
     """The page of a contrast."""
-    if stored.kind != "compare":
-        raise InputError(f"“{stored.name}” is not a contrast. Open it from the Jobs page.")
     result, recipe = stored.dataset(), stored.params
     table = contrast_table(result)
     counts = result["significant"].sum(("interval", "source", "target")).to_series()
@@ -37,10 +34,6 @@ def contrast_view(stored: StoredResult) -> Component:
         + f" A head shows at most {MOST_ARROWS}." * (len(table) > MOST_ARROWS)
     )
     alpha = result.attrs.get("alpha_frequency")
-    actions = [
-        ui.link_button("Rerun with changes", ui.href("/compare", like=stored.id), quiet=True),
-        export_menu(stored.id),
-    ]
     return ui.page(
         stored.name,
         verdict_banner(result),
@@ -56,7 +49,7 @@ def contrast_view(stored: StoredResult) -> Component:
         ui.card("All differences", frame_table(table)) if len(table) else None,
         ui.advanced(check_cards(result), label="The model check of the first condition"),
         lead=f"{MEASURES[recipe.contrast.measure].label} in the first condition minus the second",
-        actions=actions,
+        actions=result_actions(stored),
     )
 
 

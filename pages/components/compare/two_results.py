@@ -26,7 +26,7 @@ _REMEMBER = """(values) => {
 }"""
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     FIGURES = "two-figures"
 
 
@@ -77,7 +77,7 @@ def two_results(query: Mapping[str, str]) -> Component:
         ),
         FIELDS.store(),
     )
-    return dmc.Stack([controls, dcc.Loading(html.Div(id=Ids.FIGURES), delay_show=500)])
+    return dmc.Stack([controls, dcc.Loading(html.Div(id=Id.FIGURES), delay_show=500)])
 
 
 def _pairing(first: StoredResult, second: StoredResult, values: dict[str, Any]) -> Pairing:
@@ -114,7 +114,7 @@ def _draw(pairing: Pairing, link: str | None) -> list[Any]:
     ]
 
 
-@callback(Output(Ids.FIGURES, "children"), Input(FIELDS.values, "data"))
+@callback(Output(Id.FIGURES, "children"), Input(FIELDS.values, "data"))
 def _update(values: dict[str, Any] | None) -> Any:
     filled = given(values)
     if "a" not in filled or "b" not in filled:

@@ -26,7 +26,7 @@ from ..result.slots import Slot
 from ..session import desk
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     LIST = "order-list"
     RESIDUALS = "order-residuals"
     LATENCY = "order-latency"
@@ -52,7 +52,7 @@ WATCH = JobWatch("order")
 def _draw(shown: Shown) -> Component:
     names, signals = shown.model.channels, shown.signals
     pills = dmc.MultiSelect(
-        id=Ids.LIST,
+        id=Id.LIST,
         value=names,
         data=options(shown.result.model().channels),
         searchable=True,
@@ -63,9 +63,9 @@ def _draw(shown: Shown) -> Component:
     )
     no_trials = signals is None or len(signals.data) < 2
     buttons = [
-        dmc.Button("Infer from the residuals", id=Ids.RESIDUALS, variant="default"),
+        dmc.Button("Infer from the residuals", id=Id.RESIDUALS, variant="default"),
         dmc.Button(
-            "Take from evoked latencies", id=Ids.LATENCY, variant="default", disabled=no_trials
+            "Take from evoked latencies", id=Id.LATENCY, variant="default", disabled=no_trials
         ),
         controls.button("Back to the fitted order", sets_view(order=[]), "Undo any change"),
     ]
@@ -79,7 +79,7 @@ def _draw(shown: Shown) -> Component:
         pills,
         dmc.Group(buttons, gap="xs"),
         WATCH.layout(),
-        dmc.Stack(_suggestions(shown.result.id), id=Ids.SUGGESTED, gap="xs"),
+        dmc.Stack(_suggestions(shown.result.id), id=Id.SUGGESTED, gap="xs"),
     )
     return dmc.Stack([setting, SENSITIVITY.content(shown, "order", height=400)])
 
@@ -127,29 +127,29 @@ def _sensitivity(shown: Shown) -> Component:
 
 clientside_callback(
     _KEEP_IN_STEP,
-    Output(Ids.LIST, "value"),
-    Input(Ids.LIST, "value"),
+    Output(Id.LIST, "value"),
+    Input(Id.LIST, "value"),
     Input(Result.VIEW, "data"),
-    State(Ids.LIST, "data"),
+    State(Id.LIST, "data"),
 )
 
 
 @callback(
     Output(WATCH.job, "data"),
-    Input(Ids.RESIDUALS, "n_clicks"),
-    Input(Ids.LATENCY, "n_clicks"),
+    Input(Id.RESIDUALS, "n_clicks"),
+    Input(Id.LATENCY, "n_clicks"),
     State(Result.START, "data"),
     prevent_initial_call=True,
 )
 def _search(residuals: int, latency: int, start: dict[str, Any]) -> Any:
     if not (residuals or latency):
         return no_update
-    method = "latency" if ctx.triggered_id == Ids.LATENCY else "residuals"
+    method = "latency" if ctx.triggered_id == Id.LATENCY else "residuals"
     return desk().submit("order", [start["result"]], {"method": method}).id
 
 
 @callback(
-    Output(Ids.SUGGESTED, "children"),
+    Output(Id.SUGGESTED, "children"),
     Input(WATCH.done, "data"),
     State(Result.START, "data"),
     prevent_initial_call=True,

@@ -33,7 +33,7 @@ _CELLS = 12_000_000
 _FEWEST_FREQS = 8
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     RUN = "statistics-run"
     FAULT = "statistics-fault"
 
@@ -88,8 +88,8 @@ def _form(shown: Shown) -> Component:
             ),
             ui.hint("More surrogates give finer p-values. The same seed repeats the result."),
         ),
-        dmc.Button("Run the test", id=Ids.RUN),
-        html.Div(id=Ids.FAULT),
+        dmc.Button("Run the test", id=Id.RUN),
+        html.Div(id=Id.FAULT),
         FIELDS.store(),
     )
 
@@ -170,8 +170,8 @@ def _settings(shown: Shown, values: dict[str, Any]) -> dict[str, Any]:
 
 @callback(
     Output(WATCH.job, "data"),
-    Output(Ids.FAULT, "children"),
-    Input(Ids.RUN, "n_clicks"),
+    Output(Id.FAULT, "children"),
+    Input(Id.RUN, "n_clicks"),
     State(FIELDS.values, "data"),
     State(Result.START, "data"),
     State(Result.VIEW, "data"),

@@ -1,23 +1,18 @@
-"""tvconn check"""
-
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
+"""`tvconn check`."""
 
 from tvconn_core.cli.console import print_warnings, progress_bar
-from tvconn_core.cli.options import RecipeFlags, recipe_options
+from tvconn_core.cli.options import RecipeFlags, RecordingArgument, recipe_options
 from tvconn_core.inference.checks import STATUS_WORDS, Verdict, check_model
 
 
 @recipe_options()
-def command(file: Annotated[Path, Argument(help="The recording.")], flags: RecipeFlags) -> None:
+def command(file: RecordingArgument, flags: RecipeFlags) -> None:
     """Fit a model, and say in plain words whether it can be trusted."""
-    rec, recipe = flags.prepared(file)
+    recording, recipe = flags.prepared(file)
     with progress_bar("Fitting") as progress:
-        model = recipe.estimate(rec, progress)
+        model = recipe.estimate(recording, progress)
     print_warnings(model.warnings)
-    verdict = Verdict.of(check_model(rec, model))
+    verdict = Verdict.of(check_model(recording, model))
     print(verdict.headline)
     for point in verdict.points:
         print(f"\n{STATUS_WORDS[point.status]}: {point.title}\n  {point.finding}")

@@ -5,9 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver, described
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, comma_list, recipe_options
+from tvconn_core.cli.options import (
+    RecipeFlags,
+    comma_list,
+    described,
+    recipe_options,
+)
+from tvconn_core.cli.output import OutputOption, check_target, deliver
 from tvconn_core.inference import summaries
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
@@ -19,7 +24,7 @@ from tvconn_core.recording.preparation import plan
 @recipe_options()
 def command(
     files: Annotated[list[Path], Argument(help="One person's runs, which are pooled.")],
-    output: Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")],
+    output: OutputOption,
     flags: RecipeFlags,
     against: Annotated[str, Option(help="The second condition's events, as T0.")] = "",
     against_file: Annotated[

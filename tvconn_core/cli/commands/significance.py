@@ -1,13 +1,18 @@
 """`tvconn significance`."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from tvconn_core.cli.commands._testing import check_target, deliver, described
 from tvconn_core.cli.console import progress_bar
-from tvconn_core.cli.options import RecipeFlags, parse_freqs, recipe_options
+from tvconn_core.cli.options import (
+    RecipeFlags,
+    RecordingArgument,
+    described,
+    parse_freqs,
+    recipe_options,
+)
+from tvconn_core.cli.output import OutputOption, check_target, deliver
 from tvconn_core.inference import summaries
 from tvconn_core.inference.links.settings import NULLS, Significance
 
@@ -16,8 +21,8 @@ _NULLS = "; ".join(f"{name} ({null.error_rate})" for name, null in NULLS.items()
 
 @recipe_options()
 def command(
-    file: Annotated[Path, Argument(help="The recording.")],
-    output: Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")],
+    file: RecordingArgument,
+    output: OutputOption,
     flags: RecipeFlags,
     measure: Annotated[str, described(Significance, "measure")] = "gpdc",
     freqs: Annotated[str | None, Option(help="Frequencies in Hz, as 8,10,12 or 1:40.")] = None,
@@ -40,9 +45,9 @@ def command(
             "reversal": reversal,
         }
     )  # fmt: skip
-    rec, recipe = flags.prepared(file)
+    recording, recipe = flags.prepared(file)
     with progress_bar("Testing") as progress:
-        result = run_test(rec, recipe.fit, settings, progress)
+        result = run_test(recording, recipe.fit, settings, progress)
     headline = f"Test: {settings.describe()}.\n{summaries.significance_headline(result)}"
     table = summaries.link_table(summaries.link_summary(result))
     deliver(result.assign_attrs(recipe=recipe.model_dump_json()), output, headline, table)

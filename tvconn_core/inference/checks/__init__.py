@@ -4,12 +4,12 @@ import xarray as xr
 
 from tvconn_core.inference.checks.verdict import STATUS_WORDS, Point, Verdict, unstable_spans
 from tvconn_core.model import Model
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 
 __all__ = ["STATUS_WORDS", "Point", "Verdict", "check_model", "unstable_spans"]
 
 
-def check_model(rec: Recording, model: Model) -> xr.Dataset:
+def check_model(recording: Recording, model: Model) -> xr.Dataset:
     """Check a model against the recording that it was fitted to.
 
     Returns each check's status, finding and remedy, and the arrays of its plot. Every name starts
@@ -20,7 +20,7 @@ def check_model(rec: Recording, model: Model) -> xr.Dataset:
     from tvconn_core.inference.checks import of_data, of_fit
     from tvconn_core.inference.checks.evidence import Evidence
 
-    evidence = Evidence(rec, model)
+    evidence = Evidence(checked_recording(recording), model)
     checks = (
         of_fit.whiteness, of_fit.stability, of_fit.consistency, of_fit.spectrum,
         of_data.samples, of_data.rank, of_data.zero_lag, of_data.filtering,

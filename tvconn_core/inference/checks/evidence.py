@@ -32,11 +32,13 @@ class Evidence:
     Signals are [trial, channel, sample], in units of each channel's standard deviation.
     """
 
-    def __init__(self, rec: Recording, model: Model) -> None:
-        self.rec = rec if rec.channels == model.channels else rec.pick(model.channels)
+    def __init__(self, recording: Recording, model: Model) -> None:
+        self.recording = (
+            recording if recording.channels == model.channels else recording.pick(model.channels)
+        )
         self.model = model
         self.order, self.count = model.lags.shape[1:3]
-        excerpts = _excerpts(self.rec)
+        excerpts = _excerpts(self.recording)
         self._usable_times = np.concatenate([p.times[~p.gaps.all(axis=0)] for p in excerpts])
         self.usable: Bools = np.concatenate([~part.gaps for part in excerpts])
         self.predictable: Bools = np.concatenate(
@@ -92,17 +94,17 @@ def _spread(values: Ints, most: int) -> Ints:
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
 
 
-def _excerpts(rec: Recording) -> list[Recording]:
-    samples = rec.data.shape[2]
+def _excerpts(recording: Recording) -> list[Recording]:
+    samples = recording.data.shape[2]
     if samples <= _EXCERPTS * _EXCERPT_SAMPLES:
-        return [rec]
-    usable = np.flatnonzero(~rec.gaps[:, : samples - _EXCERPT_SAMPLES].all(axis=0))
+        return [recording]
+    usable = np.flatnonzero(~recording.gaps[:, : samples - _EXCERPT_SAMPLES].all(axis=0))
     starts = _spread(usable, _EXCERPTS) if len(usable) else [samples - _EXCERPT_SAMPLES]
     return [
-        rec.replace(
-            data=rec.data[:, :, start : start + _EXCERPT_SAMPLES],
-            gaps=rec.gaps[:, start : start + _EXCERPT_SAMPLES],
-            tmin=rec.times[start],
+        recording.replace(
+            data=recording.data[:, :, start : start + _EXCERPT_SAMPLES],
+            gaps=recording.gaps[:, start : start + _EXCERPT_SAMPLES],
+            tmin=recording.times[start],
         )
         for start in starts
     ]

@@ -24,8 +24,8 @@ _CLIFF_DB = 20.0
 
 def samples(evidence: Evidence) -> Outcome:
     """The samples in the estimator's memory, for each coefficient of one channel."""
-    trials, _, length = evidence.rec.data.shape
-    usable = int(predictable(evidence.rec, evidence.order).sum())
+    trials, _, length = evidence.recording.data.shape
+    usable = int(predictable(evidence.recording, evidence.order).sum())
     held = usable * min(memory_samples(evidence.model, trials) / length, 1)
     needed = evidence.order * evidence.count
     ratio = held / needed
@@ -80,7 +80,7 @@ def zero_lag(evidence: Evidence) -> Outcome:
         f"{names[first]} with {names[second]}). If that is a fast causal effect, PDC can show "
         "false lagged links, and LPDC is right only in the right channel order."
     )
-    if status != "pass" and "eeg" in evidence.rec.kinds:
+    if status != "pass" and "eeg" in evidence.recording.kinds:
         finding += " On the scalp it is mostly volume conduction, which LPDC does not correct."
     remedy = (
         "Use LPDC only if you know the order, and see how each link changes under Channel order. "
@@ -93,16 +93,18 @@ def zero_lag(evidence: Evidence) -> Outcome:
 
 def filtering(evidence: Evidence) -> Outcome:
     """A low-pass or a narrow band, whether the file declares it or only the spectrum shows it."""
-    rec, nyquist = evidence.rec, evidence.rec.sfreq / 2
+    recording, nyquist = evidence.recording, evidence.recording.sfreq / 2
     length = segment_length(evidence.usable, 256)
     levels = np.median(decibels(welch(evidence.data, evidence.usable, length)[0]), axis=0)
-    freqs = np.fft.rfftfreq(length, 1 / rec.sfreq)
-    declared = rec.lowpass if rec.lowpass and rec.lowpass < 0.8 * nyquist else None
+    freqs = np.fft.rfftfreq(length, 1 / recording.sfreq)
+    declared = (
+        recording.lowpass if recording.lowpass and recording.lowpass < 0.8 * nyquist else None
+    )
     edge = declared or _cliff(levels, freqs)
     status: Status = "pass"
     finding = "The data hold power up to near half the sampling rate: no harmful filter shows."
     if edge is not None:
-        narrow = edge < nyquist / 4 or (rec.highpass or 0) > edge / 4
+        narrow = edge < nyquist / 4 or (recording.highpass or 0) > edge / 4
         status = "fail" if narrow else "caution"
         seen = "were low-pass filtered at" if declared else "seem to be cut off above about"
         finding = (

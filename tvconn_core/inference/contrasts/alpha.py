@@ -24,13 +24,13 @@ def individual_bands(alpha: float, sfreq: float) -> dict[str, Band]:
     }
 
 
-def alpha_frequency(rec: Recording) -> float:
+def alpha_frequency(recording: Recording) -> float:
     """Return the spectrum's peak above its 1/f trend, on posterior channels if there are any."""
-    posterior = [name for name in rec.channels if electrode_key(name).startswith(("o", "p"))]
-    rec = rec.pick(posterior) if posterior else rec
-    length = segment_length(~rec.gaps, round(2 * rec.sfreq))
-    power, segments = welch(centred(rec), ~rec.gaps, length)
-    freqs = np.fft.rfftfreq(length, 1 / rec.sfreq)
+    posterior = [name for name in recording.channels if electrode_key(name).startswith(("o", "p"))]
+    recording = recording.pick(posterior) if posterior else recording
+    length = segment_length(~recording.gaps, round(2 * recording.sfreq))
+    power, segments = welch(centred(recording), ~recording.gaps, length)
+    freqs = np.fft.rfftfreq(length, 1 / recording.sfreq)
     inside = (freqs >= _SEARCH[0]) & (freqs <= _SEARCH[1])
     flanks = (freqs >= 2) & (freqs <= 30) & ~inside
     if inside.sum() >= 3 and flanks.sum() >= 3 and not inside[-1]:

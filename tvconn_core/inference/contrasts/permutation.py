@@ -151,8 +151,8 @@ class _Test:
 
     def check(self) -> xr.Dataset:
         """Check the model of the first set."""
-        rec = with_trials(self.pair.both, self.pair.deal(None)[0])
-        return check_model(rec, refit(rec, self.pilot))
+        recording = with_trials(self.pair.both, self.pair.deal(None)[0])
+        return check_model(recording, refit(recording, self.pilot))
 
     def observed(self) -> Floats:
         """Return [set, interval, band, source, target] for the real sets."""
@@ -181,23 +181,23 @@ def _time_weights(times: Floats, span: Span) -> Floats:
 
 
 def _pairs(conditions: list[Recording], settings: Contrast) -> tuple[list[Pair], tuple[Span, ...]]:
-    rec = conditions[0]
+    recording = conditions[0]
     if settings.baseline is None:
         random = generator(settings.seed, _BALANCING)
-        pair = trials.condition_pair(rec, conditions[1], settings.intervals, random)
+        pair = trials.condition_pair(recording, conditions[1], settings.intervals, random)
         return [pair], pair.spans
-    spans = settings.intervals or ((settings.baseline[1], trials.extent(rec)[1]),)
-    return [trials.baseline_pair(rec, settings.baseline, span) for span in spans], spans
+    spans = settings.intervals or ((settings.baseline[1], trials.extent(recording)[1]),)
+    return [trials.baseline_pair(recording, settings.baseline, span) for span in spans], spans
 
 
-def _bands(rec: Recording, settings: Contrast) -> tuple[dict[str, Band], float | None]:
+def _bands(recording: Recording, settings: Contrast) -> tuple[dict[str, Band], float | None]:
     given = settings.alpha_frequency
     if given is not None and settings.bands not in (None, INDIVIDUAL):
         raise InputError("Give either bands or an alpha frequency to set them from, not both.")
     if given is None and settings.bands != INDIVIDUAL:
-        return checked_bands(settings.bands, rec.sfreq), None
-    peak = given or alpha.alpha_frequency(rec)
-    return checked_bands(alpha.individual_bands(peak, rec.sfreq), rec.sfreq), peak
+        return checked_bands(settings.bands, recording.sfreq), None
+    peak = given or alpha.alpha_frequency(recording)
+    return checked_bands(alpha.individual_bands(peak, recording.sfreq), recording.sfreq), peak
 
 
 def _p_values(value: Floats, permuted: Floats, directed: bool) -> tuple[Floats, Floats]:
@@ -214,7 +214,7 @@ def _p_values(value: Floats, permuted: Floats, directed: bool) -> tuple[Floats, 
 
 def _notes(conditions: list[Recording], test: _Test, spans: tuple[Span, ...]) -> list[str]:
     notes = []
-    counts = [len(rec.data) for rec in conditions]
+    counts = [len(recording.data) for recording in conditions]
     if min(counts) < max(counts):
         notes.append(
             f"The conditions hold {counts[0]} and {counts[1]} trials. To balance them, "

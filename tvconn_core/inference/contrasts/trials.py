@@ -8,8 +8,8 @@ import numpy as np
 from tvconn_core.arrays import Ints
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
-from tvconn_core.inference.refits import checked_recording, with_trials
-from tvconn_core.recording import Recording
+from tvconn_core.inference.refits import with_trials
+from tvconn_core.recording import Recording, checked_recording
 
 Runs = Recording | Sequence[Recording]
 Span = tuple[float, float]
@@ -74,7 +74,9 @@ def condition_pair(
     """Balance two conditions: fewer trials bias a measure upward, which would pass for a change."""
     trials = min(len(first.data), len(second.data))
     _check_count(trials, FEWEST_TRIALS)
-    chosen = [np.sort(random.permutation(len(rec.data))[:trials]) for rec in (first, second)]
+    chosen = [
+        np.sort(random.permutation(len(recording.data))[:trials]) for recording in (first, second)
+    ]
     both = pool([with_trials(first, chosen[0]), with_trials(second, chosen[1])])
     spans = spans or [extent(both)]
     for span in spans:
@@ -82,31 +84,33 @@ def condition_pair(
     return Pair(both, tuple(spans), paired=False)
 
 
-def baseline_pair(rec: Recording, baseline: Span, span: Span) -> Pair:
+def baseline_pair(recording: Recording, baseline: Span, span: Span) -> Pair:
     """Cut the span and the baseline out of each trial, at equal length.
 
     Where one is longer, the trials take their pieces from evenly spread places in it.
     """
-    _check_count(len(rec.data), _FEWEST_PAIRS)
-    places = [_samples(rec, span), _samples(rec, baseline)]
+    _check_count(len(recording.data), _FEWEST_PAIRS)
+    places = [_samples(recording, span), _samples(recording, baseline)]
     if set(places[0]) & set(places[1]):
         raise InputError(
             f"The interval from {span[0]:g} to {span[1]:g} s overlaps the baseline. Choose "
             "intervals that lie outside it."
         )
-    length, trials = min(map(len, places)), np.arange(len(rec.data))
+    length, trials = min(map(len, places)), np.arange(len(recording.data))
     starts = [np.linspace(p.start, p.stop - length, len(trials)).round() for p in places]
     columns = np.concatenate(starts).astype(int)[:, None] + np.arange(length)
     rows = np.tile(trials, 2)[:, None]
-    both = rec.replace(
-        data=rec.data[rows, :, columns].swapaxes(1, 2), gaps=rec.gaps[rows, columns], tmin=0.0
+    both = recording.replace(
+        data=recording.data[rows, :, columns].swapaxes(1, 2),
+        gaps=recording.gaps[rows, columns],
+        tmin=0.0,
     )
     return Pair(both, (extent(both),), paired=True)
 
 
-def extent(rec: Recording) -> Span:
+def extent(recording: Recording) -> Span:
     """Return the span that the samples cover."""
-    return rec.tmin, rec.tmin + len(rec.times) / rec.sfreq
+    return recording.tmin, recording.tmin + len(recording.times) / recording.sfreq
 
 
 def as_epochs(rest: Recording, like: Recording) -> Recording:
@@ -120,15 +124,19 @@ def as_epochs(rest: Recording, like: Recording) -> Recording:
     return pool(rest.replace(data=data, gaps=gaps, tmin=like.tmin))
 
 
-def _samples(rec: Recording, span: Span) -> range:
-    first, last = extent(rec)
-    start, stop = (round((edge - first) * rec.sfreq) for edge in span)
-    if start < -1 or stop > len(rec.times) + 1 or min(stop, len(rec.times)) <= max(start, 0):
+def _samples(recording: Recording, span: Span) -> range:
+    first, last = extent(recording)
+    start, stop = (round((edge - first) * recording.sfreq) for edge in span)
+    if (
+        start < -1
+        or stop > len(recording.times) + 1
+        or min(stop, len(recording.times)) <= max(start, 0)
+    ):
         raise InputError(
             f"The span from {span[0]:g} to {span[1]:g} s does not fit the epochs, which run from "
             f"{first:g} to {last:g} s. Choose a span inside them, at least one sample long."
         )
-    return range(max(start, 0), min(stop, len(rec.times)))
+    return range(max(start, 0), min(stop, len(recording.times)))
 
 
 def _check_count(trials: int, fewest: int) -> None:

@@ -17,10 +17,10 @@ from tvconn_core.recording import Recording
 Moments = tuple[Floats, Complexes]  # variance and pseudo-variance, [freq, target, source]
 
 
-def asymptotic_p(rec: Recording, hypothesis: Hypothesis, progress: Progress) -> Floats:
-    """Return p [time, freq, target, source] for a model fitted by `window` to `rec`."""
+def asymptotic_p(recording: Recording, hypothesis: Hypothesis, progress: Progress) -> Floats:
+    """Return p [time, freq, target, source] for a model fitted by `window` to `recording`."""
     model = hypothesis.model
-    windows = _Windows(rec, hypothesis)
+    windows = _Windows(recording, hypothesis)
 
     def test(time: int) -> Floats:
         inverse, rows = windows.inverse_gram(time)
@@ -41,16 +41,18 @@ def asymptotic_p(rec: Recording, hypothesis: Hypothesis, progress: Progress) -> 
 class _Windows:
     """The regressors in each of a model's windows."""
 
-    def __init__(self, rec: Recording, hypothesis: Hypothesis) -> None:
+    def __init__(self, recording: Recording, hypothesis: Hypothesis) -> None:
         model = self._model = hypothesis.model
-        data = centred(rec)
+        data = centred(recording)
         self._scale = np.tile(data.std(axis=(0, 2)), model.order)
         self._past = regressors(data, model.order)[:, :, 1:]
-        self._usable = predictable(rec, model.order)
-        self._length = length = min(round(model.settings["window"] * rec.sfreq), len(rec.times))
+        self._usable = predictable(recording, model.order)
+        self._length = length = min(
+            round(model.settings["window"] * recording.sfreq), len(recording.times)
+        )
         hamming = model.settings["taper"] == "hamming"
         self._taper = np.hamming(length) if hamming else np.ones(length)
-        self._centres = (model.times - rec.tmin) * rec.sfreq
+        self._centres = (model.times - recording.tmin) * recording.sfreq
 
     def inverse_gram(self, time: int) -> tuple[Floats, float]:
         """Return Γ [lag, channel, lag, channel], and the effective number of rows."""

@@ -59,23 +59,23 @@ class Errors:
 
 
 class ErrorSource:
-    """The wild bootstrap of one fit. `rec` holds the model's channels, in its order."""
+    """The wild bootstrap of one fit. `recording` holds the model's channels, in its order."""
 
-    def __init__(self, rec: Recording, model: Model, seed: int, extended: bool) -> None:
-        self._rec, self._model, self._seed = rec, model, seed
+    def __init__(self, recording: Recording, model: Model, seed: int, extended: bool) -> None:
+        self._recording, self._model, self._seed = recording, model, seed
         self._raw_extended = replays_extended(model)
         self._needs_zero_lag = extended and not self._raw_extended
-        self._spans = spans(model.times, rec.times)
+        self._spans = spans(model.times, recording.times)
 
     def draw(self, draws: range) -> Errors:
         """Make these draws. Each has signs of its own, whatever it is made together with."""
         signs = self._signs(draws)
-        raw = replay(self._rec, self._model, self._response, signs)
+        raw = replay(self._recording, self._model, self._response, signs)
         of_zero_lag = self._zero_lag_errors(signs) if self._needs_zero_lag else None
         return Errors(self._model, raw, self._raw_extended, of_zero_lag)
 
     def _signs(self, draws: range) -> Floats:
-        shape = self._rec.gaps.shape
+        shape = self._recording.gaps.shape
         bits = [generator(self._seed, draw).integers(2, size=shape, dtype=bool) for draw in draws]
         return np.where(bits, np.float32(1), np.float32(-1))
 
@@ -86,20 +86,22 @@ class ErrorSource:
         Residuals are too small where the model has already fitted the sample, and too large where
         it is late. One draw, whose noise is known, shows by how much for any estimator.
         """
-        left = residuals(self._rec, self._model)
+        left = residuals(self._recording, self._model)
         left = self._unmixed(left) if self._raw_extended else left
         signs = self._signs(range(_LEVERAGE_DRAW, _LEVERAGE_DRAW + 1))
-        errors = replay(self._rec, self._model, left, signs)[..., 0]
-        fitted = predict(regressors(centred(self._rec), self._model.order), errors, self._spans)
+        errors = replay(self._recording, self._model, left, signs)[..., 0]
+        fitted = predict(
+            regressors(centred(self._recording), self._model.order), errors, self._spans
+        )
         again = left * signs[0, :, None] - fitted
-        weights = self._usable * influence(self._model, len(left), self._rec.times)
+        weights = self._usable * influence(self._model, len(left), self._recording.times)
         before, after = (np.einsum("tcs,tcs,ts->c", x, x, weights) for x in (left, again))
         ratio = np.divide(before, after, out=np.ones_like(before), where=after > 0)
         return left * (_MARGIN * np.sqrt(ratio))[:, None]
 
     @cached_property
     def _usable(self) -> Floats:
-        return predictable(self._rec, self._model.order).astype(float)
+        return predictable(self._recording, self._model.order).astype(float)
 
     def _unmixed(self, left: Floats) -> Floats:
         """Return e = (I - B₀) w."""
@@ -143,7 +145,7 @@ class ErrorSource:
         )
         edges = np.append(np.arange(0, samples, length), samples)
         rows = np.add.reduceat(self._usable.sum(axis=0), edges[:-1])
-        centres = (self._model.times - self._rec.tmin) * self._rec.sfreq
+        centres = (self._model.times - self._recording.tmin) * self._recording.sfreq
         weights = memory_weights(self._model, trials, centres, edges, rows)
         innovations = self._unmixed(self._response) / self._scales[:, None]
         return innovations.swapaxes(1, 2).astype(np.float32, order="C"), edges.tolist(), weights

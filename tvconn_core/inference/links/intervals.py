@@ -16,7 +16,7 @@ _STREAM = 1  # Apart from the surrogates' random numbers.
 
 
 def bootstrap_interval(
-    rec: Recording,
+    recording: Recording,
     model: Model,
     value: Floats,
     freqs: Floats,
@@ -29,11 +29,11 @@ def bootstrap_interval(
     needs only running sums. It shows how the estimate varies, not how it is biased: a magnitude is
     never negative, so the interval of an absent link need not reach zero.
     """
-    trials = np.flatnonzero(~rec.gaps.all(axis=1))
+    trials = np.flatnonzero(~recording.gaps.all(axis=1))
 
     def deviation(draw: int) -> Floats:
         chosen = generator(settings.seed, draw, _STREAM).choice(trials, len(trials))
-        again = refit(with_trials(rec, chosen), model).at(model.times)
+        again = refit(with_trials(recording, chosen), model).at(model.times)
         again = again.leaving_out(model.left_out) if model.left_out else again
         return (again.connectivity(settings.measure, freqs).values - value).astype(np.float32)
 

@@ -14,35 +14,35 @@ from tvconn_core.model import Model
 from tvconn_core.recording import Recording
 
 
-def phase_randomised(rec: Recording, random: np.random.Generator) -> Recording:
+def phase_randomised(recording: Recording, random: np.random.Generator) -> Recording:
     """Give each channel of each trial random phases, and keep its spectrum."""
-    samples = rec.data.shape[2]
-    spectrum = np.fft.rfft(centred(rec))
+    samples = recording.data.shape[2]
+    spectrum = np.fft.rfft(centred(recording))
     complex_bins = spectrum[:, :, 1 : (samples + 1) // 2]
     complex_bins *= np.exp(2j * np.pi * random.random(complex_bins.shape))
-    return rec.replace(data=np.fft.irfft(spectrum, samples), gaps=rec.gaps)
+    return recording.replace(data=np.fft.irfft(spectrum, samples), gaps=recording.gaps)
 
 
-def trial_shuffled(rec: Recording, random: np.random.Generator) -> Recording:
+def trial_shuffled(recording: Recording, random: np.random.Generator) -> Recording:
     """Put each channel's trials in an order of their own.
 
     Trials change places only with those that have the same gaps, so no usable sample is lost.
     """
-    data = rec.data.copy()
-    _, pattern = np.unique(rec.gaps, axis=0, return_inverse=True)
+    data = recording.data.copy()
+    _, pattern = np.unique(recording.gaps, axis=0, return_inverse=True)
     for kind in range(pattern.max() + 1):
         alike = np.flatnonzero(pattern == kind)
         for channel in range(data.shape[1]):
-            data[alike, channel] = rec.data[random.permutation(alike), channel]
-    return rec.replace(data=data, gaps=rec.gaps)
+            data[alike, channel] = recording.data[random.permutation(alike), channel]
+    return recording.replace(data=data, gaps=recording.gaps)
 
 
-def sample_permuted(rec: Recording, random: np.random.Generator) -> Recording:
+def sample_permuted(recording: Recording, random: np.random.Generator) -> Recording:
     """Put each channel's samples in an order of their own, which also flattens its spectrum."""
-    data = rec.data.copy()
-    for trial, gaps in zip(data, rec.gaps, strict=True):
+    data = recording.data.copy()
+    for trial, gaps in zip(data, recording.gaps, strict=True):
         trial[:, ~gaps] = random.permuted(trial[:, ~gaps], axis=1)
-    return rec.replace(data=data, gaps=rec.gaps)
+    return recording.replace(data=data, gaps=recording.gaps)
 
 
 SURROGATES: dict[str, Callable[[Recording, np.random.Generator], Recording]] = {
@@ -55,8 +55,15 @@ SURROGATES: dict[str, Callable[[Recording, np.random.Generator], Recording]] = {
 class Refitted:
     """The measure itself, on the data and on each surrogate."""
 
-    def __init__(self, rec: Recording, model: Model, freqs: Floats, settings: Significance) -> None:
-        self._rec, self._model, self._freqs, self._settings = rec, model, freqs, settings
+    def __init__(
+        self, recording: Recording, model: Model, freqs: Floats, settings: Significance
+    ) -> None:
+        self._recording, self._model, self._freqs, self._settings = (
+            recording,
+            model,
+            freqs,
+            settings,
+        )
 
     @cached_property
     def observed(self) -> Floats:
@@ -67,7 +74,7 @@ class Refitted:
 
     def _draw(self, draw: int) -> Floats:
         make = SURROGATES[self._settings.null]
-        surrogate = make(self._rec, generator(self._settings.seed, draw))
+        surrogate = make(self._recording, generator(self._settings.seed, draw))
         return self._power(refit(surrogate, self._model))[:, None]
 
     def _power(self, model: Model) -> Floats:

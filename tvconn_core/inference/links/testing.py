@@ -22,12 +22,12 @@ from tvconn_core.inference.links.settings import Significance
 from tvconn_core.inference.links.surrogates import Refitted
 from tvconn_core.inference.links.tallies import Counts
 from tvconn_core.inference.links.wild import Wild
-from tvconn_core.inference.refits import checked_recording, in_parallel, quietly, recorded
+from tvconn_core.inference.refits import in_parallel, quietly, recorded
 from tvconn_core.inference.reversal import reversal_p
 from tvconn_core.measures import MEASURES
 from tvconn_core.measures.frequencies import Frequencies, checked_freqs
 from tvconn_core.progress import Progress, part
-from tvconn_core.recording import Recording
+from tvconn_core.recording import Recording, checked_recording
 from tvconn_core.recording.preparation import prepare
 
 _Result = TypeVar("_Result")
@@ -38,7 +38,7 @@ _REVERSAL_DRAWS = 199
 
 
 def significance(
-    rec: Recording,
+    recording: Recording,
     estimator: str = "cakf",
     *,
     measure: str = "gpdc",
@@ -79,7 +79,7 @@ def significance(
     target). With `confidence`, also `lower` and `upper`. With `reversal`, also `reversal_p` and
     `survives_reversal`, each (freq, source, target).
     """
-    hertz = checked_freqs(freqs, checked_recording(rec).sfreq)
+    hertz = checked_freqs(freqs, checked_recording(recording).sfreq)
     settings = Significance.parse(
         {
             "measure": measure, "freqs": hertz.tolist(),
@@ -88,14 +88,17 @@ def significance(
             "reversal": reversal,
         }
     )  # fmt: skip
-    return run_test(rec, estimation_from(estimator, fit_settings), settings, progress)
+    return run_test(recording, estimation_from(estimator, fit_settings), settings, progress)
 
 
 def run_test(
-    rec: Recording, estimation: Estimation, settings: Significance, progress: Progress | None = None
+    recording: Recording,
+    estimation: Estimation,
+    settings: Significance,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """As `significance`, from records of settings."""
-    test = LinkTest(rec, estimation, settings, part(progress, 0, 0.05))
+    test = LinkTest(recording, estimation, settings, part(progress, 0, 0.05))
     count = len(parts_of(settings))
     end = 0.05 if settings.null == "asymptotic" else 0.4 if settings.confidence else 0.95
     edges = np.linspace(0.05, end, count + 1).tolist()
@@ -108,21 +111,23 @@ class LinkTest:
 
     def __init__(
         self,
-        rec: Recording,
+        recording: Recording,
         estimation: Estimation,
         settings: Significance,
         progress: Progress | None = None,
         leave_out: Iterable[str] = (),
     ) -> None:
-        check_test(settings, estimation, int((~rec.gaps.all(axis=1)).sum()))
-        self._settings, self._freqs = settings, checked_freqs(settings.freqs, rec.sfreq)
-        rec = prepare(rec, subtract_evoked=True) if settings.subtract_evoked else rec
-        self._model = model = fit(rec, estimation, progress=progress).leaving_out(leave_out)
+        check_test(settings, estimation, int((~recording.gaps.all(axis=1)).sum()))
+        self._settings, self._freqs = settings, checked_freqs(settings.freqs, recording.sfreq)
+        recording = (
+            prepare(recording, subtract_evoked=True) if settings.subtract_evoked else recording
+        )
+        self._model = model = fit(recording, estimation, progress=progress).leaving_out(leave_out)
         check_size(model, len(self._freqs), settings)
-        self._rec = self._tested = rec.pick(model.channels)
+        self._recording = self._tested = recording.pick(model.channels)
         if MEASURES[settings.measure].inverts_cov and model.left_out:
             # Such a measure is that of the same process in the remaining channels.
-            self._tested = rec.pick(n for n in model.channels if n not in model.left_out)
+            self._tested = recording.pick(n for n in model.channels if n not in model.left_out)
             with quietly():
                 model = fit(self._tested, **model.settings)
         self._hypothesis = Hypothesis(model, settings.measure, self._freqs)
@@ -131,7 +136,7 @@ class LinkTest:
     def nbytes(self) -> int:
         """Roughly the memory that it holds, for a cache."""
         cells = len(self._model.times) * len(self._freqs) * len(self._model.channels) ** 2
-        return 12 * cells + 4 * self._rec.data.nbytes
+        return 12 * cells + 4 * self._recording.data.nbytes
 
     def count(self, index: int, progress: Progress | None = None) -> Counts:
         """Make the draws of one part, and return their tally."""
@@ -166,12 +171,19 @@ class LinkTest:
         )
         if settings.confidence:
             lower, upper = bootstrap_interval(
-                self._rec, model, value.values, self._freqs, settings, part(progress, 0.1, 0.9)
+                self._recording,
+                model,
+                value.values,
+                self._freqs,
+                settings,
+                part(progress, 0.1, 0.9),
             )
             result = result.assign(lower=(value.dims, lower), upper=(value.dims, upper))
         if settings.reversal:
             draws, report = max(settings.surrogates, _REVERSAL_DRAWS), part(progress, 0.9, 1)
-            turned = reversal_p(self._rec, model.order, self._freqs, draws, settings.seed, report)
+            turned = reversal_p(
+                self._recording, model.order, self._freqs, draws, settings.seed, report
+            )
             result["reversal_p"] = (value.dims[1:], turned)
             result["survives_reversal"] = result["reversal_p"] <= settings.level
         part(progress, 0, 1)(1)

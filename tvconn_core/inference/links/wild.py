@@ -21,13 +21,15 @@ _MOST_HELD_BYTES = 160e6
 class Wild:
     """Draws of the tested number's error."""
 
-    def __init__(self, rec: Recording, hypothesis: Hypothesis, seed: int) -> None:
+    def __init__(self, recording: Recording, hypothesis: Hypothesis, seed: int) -> None:
         self._hypothesis, model, phases = hypothesis, hypothesis.model, hypothesis.phases
-        self._source = ErrorSource(rec, model, seed, hypothesis.extended)
+        self._source = ErrorSource(recording, model, seed, hypothesis.extended)
         self._basis = np.concatenate([phases.real, phases.imag]).astype(np.float32)
         self._times, _, self._count, _ = model.lags.shape
         self._cells = len(phases) * self._count**2
-        self._bytes_a_draw = 4 * (model.lags.size + 2 * model.noise_cov.size) + 12 * rec.gaps.size
+        self._bytes_a_draw = (
+            4 * (model.lags.size + 2 * model.noise_cov.size) + 12 * recording.gaps.size
+        )
 
     @cached_property
     def observed(self) -> Floats:

@@ -21,11 +21,9 @@ class OrderSearch(Settings):
 
 def _run(work: Work[OrderSearch]) -> xr.Dataset:
     fit, method = work.result, work.params.method
-    preparation, model = fit.recipe.prepare, fit.model()
-    if method == "latency":
-        preparation = preparation.changed(subtract_evoked=False)
-    rec = fit.recording.prepared(preparation, fit.recipe.read).pick(model.channels)
-    names, notes = suggest_order(rec, method, progress=work.progress, order=model.order)
+    model, with_evoked = fit.model(), {"subtract_evoked": False} if method == "latency" else {}
+    recording = fit.prepared(**with_evoked).pick(model.channels)
+    names, notes = suggest_order(recording, method, progress=work.progress, order=model.order)
     places = xr.DataArray(range(1, len(names) + 1), {"channel": names})
     return xr.Dataset({"place": places}, attrs={"warnings": notes})
 

@@ -40,8 +40,8 @@ def _link_test(work: Work[SignificanceOfFit]) -> "LinkTest":
     def prepare() -> LinkTest:
         model = result.model()
         channels = model.reordered(settings.order).channels if settings.order else model.channels
-        rec, estimation = result.prepared().pick(channels), Estimation.parse(model.settings)
-        return LinkTest(rec, estimation, settings, leave_out=settings.left_out)
+        recording, estimation = result.prepared().pick(channels), Estimation.parse(model.settings)
+        return LinkTest(recording, estimation, settings, leave_out=settings.left_out)
 
     return result.cached(("link test", settings.model_dump_json()), prepare)
 
