@@ -1,7 +1,6 @@
 """The Result page: one fit, explored. Its address holds the view."""
 
 from dataclasses import replace
-from typing import Any
 
 import dash
 import dash_mantine_components as dmc
@@ -15,10 +14,10 @@ from tvconn_core.workspace.shown import Shown, opening_view
 from tvconn_core.workspace.stored import StoredResult
 
 from .components import ui
-from .components.export_menu import export_menu
+from .components.export_menu import result_actions
 from .components.panels import all_panels
 from .components.result.controls import control_id
-from .components.result.ids import Ids
+from .components.result.ids import Id
 from .components.result.slots import Slot
 from .components.result.toolbar import toolbar
 from .components.session import desk
@@ -53,15 +52,15 @@ def layout(id: str = "", **query: str) -> Component:
         toolbar(shown),
         _tabs(shown),
         lead=_description(shown),
-        actions=_actions(shown),
+        actions=result_actions(shown.result),
     )
     opening = shown.view.model_dump(mode="json")
     stores = [
-        dcc.Store(id=Ids.START, data={"result": result.id, "view": opening}),
-        dcc.Store(id=Ids.VIEW, data=opening),
-        dcc.Store(id=Ids.CHANGE),
+        dcc.Store(id=Id.START, data={"result": result.id, "view": opening}),
+        dcc.Store(id=Id.VIEW, data=opening),
+        dcc.Store(id=Id.CHANGE),
     ]
-    return html.Div([page, *stores], id=Ids.PAGE)
+    return html.Div([page, *stores], id=Id.PAGE)
 
 
 def _opened(result: StoredResult, view: View) -> Shown:
@@ -80,12 +79,6 @@ def _description(shown: Shown) -> str:
         f"{model.times[0]:.4g} to {model.times[-1]:.4g} s",
     ]
     return " · ".join(parts)
-
-
-def _actions(shown: Shown) -> list[Any]:
-    record = shown.result.record
-    again = ui.href("/analyse", recording=record.inputs[0], like=record.id)
-    return [ui.link_button("Rerun with changes", again, quiet=True), export_menu(record.id)]
 
 
 def _warnings(shown: Shown) -> Component | None:
@@ -115,8 +108,8 @@ def _tabs(shown: Shown) -> Component:
 
 
 clientside_callback(
-    ClientsideFunction("result", "start"), Output(Ids.VIEW, "data"), Input(Ids.START, "data")
+    ClientsideFunction("result", "start"), Output(Id.VIEW, "data"), Input(Id.START, "data")
 )
 clientside_callback(
-    ClientsideFunction("result", "change"), Input(Ids.CHANGE, "data"), prevent_initial_call=True
+    ClientsideFunction("result", "change"), Input(Id.CHANGE, "data"), prevent_initial_call=True
 )

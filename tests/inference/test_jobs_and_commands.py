@@ -8,7 +8,7 @@ import xarray as xr
 import tvconn_core as tv
 from benchmarks.calibration_cases import chain, conditions
 from tests.cli.running import tvconn
-from tests.workspace.exports.results import finished
+from tests.workspace.helpers import finished
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
 from tvconn_core.inference.contrasts.settings import intervals_between

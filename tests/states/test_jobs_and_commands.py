@@ -7,7 +7,7 @@ import xarray as xr
 
 import tvconn_core as tv
 from tests.cli.running import tvconn
-from tests.workspace.exports.results import finished
+from tests.workspace.helpers import finished
 from tvconn_core.simulation import match_states
 from tvconn_core.states.hidden.events import reaction_times, sorting_labels
 from tvconn_core.states.recipe import parse_groups

@@ -32,6 +32,15 @@ def ended(desk, job):
     return desk.job(job.id)
 
 
+def finished(workspace, kind, inputs, params, name=None):
+    """Run a job in this process, and return its result."""
+    desk = workspace.desk()
+    job = desk.submit(kind, [item.id for item in inputs], params, name)
+    workspace.run_queued()
+    assert desk.job(job.id).state == "done", desk.job(job.id).error
+    return desk.result(job.result)
+
+
 def write_table(path, channels=("a", "b", "c"), seed=0, samples=600):
     """Write a recording at 100 Hz in which the first channel drives the second."""
     data = np.random.default_rng(seed).normal(size=(samples, len(channels)))

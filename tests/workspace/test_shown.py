@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.workspace.exports.results import finished
-from tests.workspace.helpers import QUICK_FIT, add_table
+from tests.workspace.helpers import QUICK_FIT, add_table, finished
 from tvconn_core.errors import InputError
 from tvconn_core.figures import linked
 from tvconn_core.figures.view import View

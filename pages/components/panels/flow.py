@@ -13,7 +13,7 @@ from tvconn_core.figures.flow import flow_height
 from .. import ui
 from ..result import controls
 from ..result.brain import NUMBER, figure_card, graph_card
-from ..result.ids import Ids
+from ..result.ids import Id
 from ..result.panel import Panel, Shown, copies_view, sets_view
 from ..result.slots import FILM, Slot
 from ..session import desk
@@ -121,7 +121,7 @@ def _ranking(shown: Shown) -> list[Any]:
             [column for column in columns if column["field"] in table],
             height=310,
             rowClassRules={"marked-row": "params.data.marked"},
-            id=Ids.RANKING,
+            id=Id.RANKING,
         ),
         ui.hint(
             _ranking_words(shown, table["rank"][table["marked"]].tolist(), len(table)), my="xs"
@@ -146,7 +146,7 @@ def _ranking_words(shown: Shown, ranks: list[int], count: int) -> str:
 
 @callback(
     Input(controls.control_id("marked", _TAB), "value"),
-    State(Ids.START, "data"),
+    State(Id.START, "data"),
     prevent_initial_call=True,
 )
 def _keep_marks(marked: list[str], start: dict[str, Any]) -> None:

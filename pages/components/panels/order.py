@@ -20,7 +20,7 @@ from ..fields import options
 from ..frames import frame_table
 from ..job_watch import JobWatch
 from ..result import controls
-from ..result.ids import Ids as Result
+from ..result.ids import Id as Result
 from ..result.panel import Panel, Shown, sets_view
 from ..result.slots import Slot
 from ..session import desk

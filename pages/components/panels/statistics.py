@@ -23,7 +23,7 @@ from ..fields import Fields, given, side_by_side
 from ..frames import frame_table
 from ..job_watch import JobWatch
 from ..result import controls
-from ..result.ids import Ids as Result
+from ..result.ids import Id as Result
 from ..result.panel import Panel, Shown, change_view, sets_view
 from ..result.slots import Slot
 from ..session import desk

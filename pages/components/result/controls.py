@@ -10,12 +10,12 @@ from tvconn_core.workspace.shown import Shown
 
 from .. import ui
 from ..fields import Choices, options
-from .ids import Ids
+from .ids import Id
 
 _COMPACT: Any = {"size": "xs", "inputWrapperOrder": ["label", "input", "description", "error"]}
 
 
-def control_id(key: str, where: str = "", part: str = "whole", kind: str = Ids.CONTROL) -> Any:
+def control_id(key: str, where: str = "", part: str = "whole", kind: str = Id.CONTROL) -> Any:
     """The id that binds a control to a view key: all of it, a span's `0` or `1`, or both `joined`.
 
     `where` tells apart the controls of one key in different tabs.
@@ -69,7 +69,7 @@ def span(shown: Shown, key: str, label: str, unit: str, help: str, where: str = 
 
 def switch(shown: Shown, key: str, label: str, help: str, where: str = "", **props: Any) -> Any:
     """On or off."""
-    identity, checked = control_id(key, where, kind=Ids.SWITCH), bool(getattr(shown.view, key))
+    identity, checked = control_id(key, where, kind=Id.SWITCH), bool(getattr(shown.view, key))
     return dmc.Switch(
         id=identity, label=label, checked=checked, description=help, size="xs", **props
     )
@@ -80,7 +80,7 @@ def button(label: str, action: dict[str, Any], help: str, **props: Any) -> Compo
     return html.Button(label, title=help, className="small-button", **action, **props)
 
 
-for _kind, _property in ((Ids.CONTROL, "value"), (Ids.SWITCH, "checked")):
+for _kind, _property in ((Id.CONTROL, "value"), (Id.SWITCH, "checked")):
     _any = {"type": _kind, "key": MATCH, "where": MATCH, "part": MATCH}
     clientside_callback(
         ClientsideFunction("result", "control"),

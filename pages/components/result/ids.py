@@ -3,7 +3,7 @@
 from enum import StrEnum
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     PAGE = "result-page"
     START = "result-start"  # the result's id, and the view that the page opened on
     VIEW = "result-view"  # the current view

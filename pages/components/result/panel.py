@@ -10,7 +10,7 @@ import dash
 from tvconn_core.workspace.files import new_id
 from tvconn_core.workspace.shown import Shown
 
-from .ids import Ids
+from .ids import Id
 
 __all__ = ["Panel", "Shown", "change_view", "sets_view"]
 
@@ -33,7 +33,7 @@ class Panel:
 def change_view(**changes: Any) -> None:
     """From inside a callback, change some keys of the view."""
     # The token makes the same change count again, after the user has undone it.
-    dash.set_props(Ids.CHANGE, {"data": {"changes": changes, "token": new_id()}})
+    dash.set_props(Id.CHANGE, {"data": {"changes": changes, "token": new_id()}})
 
 
 def sets_view(**changes: Any) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from tvconn_core.workspace.shown import Shown
 
 from .. import ui
 from ..session import desk
-from .ids import Ids
+from .ids import Id
 
 # Groups of view keys: what the model's numbers, the grid's and the band's depend on.
 MODEL = ("measure", "order", "left_out", "mask", "span", "channels")
@@ -50,16 +50,16 @@ class Slot:
     ) -> Component:
         """Mount a slot of components, within a `tab` or above them all; drawn `now` or later."""
         inside = self.attempt(shown) if now else dmc.Skeleton(h=height)
-        box = html.Div(inside, id=self._id(Ids.CONTENT, tab), className="slot")
-        return html.Div([box, *self._stores(shown, tab, Ids.CONTENT, now)])
+        box = html.Div(inside, id=self._id(Id.CONTENT, tab), className="slot")
+        return html.Div([box, *self._stores(shown, tab, Id.CONTENT, now)])
 
     def figure(self, shown: Shown, tab: str, label: str, **props: Any) -> Component:
         """Mount a slot that holds a figure, which fills the height that its parent leaves."""
         props = {"height": "100%"} | props
-        plot = ui.graph(label, id=self._id(Ids.FIGURE, tab), className="slot", **props)
-        fault = html.Div(id=self._id(Ids.FAULT, tab))
+        plot = ui.graph(label, id=self._id(Id.FIGURE, tab), className="slot", **props)
+        fault = html.Div(id=self._id(Id.FAULT, tab))
         return html.Div(
-            [fault, plot, *self._stores(shown, tab, Ids.FIGURE, False)],
+            [fault, plot, *self._stores(shown, tab, Id.FIGURE, False)],
             className="figure-slot",
             **{"data-figure": self.name},  # type: ignore[arg-type]
         )
@@ -68,12 +68,12 @@ class Slot:
         """Mount a table that stays, with its sorting, while `draw` gives it new rows."""
         table = ui.table([], columns, id=self.table_id(tab), **props)
         return html.Div(
-            [table, *self._stores(shown, tab, Ids.ROWS, False)], id=f"result-{self.name}"
+            [table, *self._stores(shown, tab, Id.ROWS, False)], id=f"result-{self.name}"
         )
 
     def table_id(self, tab: str) -> dict[str, str]:
         """The id of the slot's table."""
-        return self._id(Ids.ROWS, tab)
+        return self._id(Id.ROWS, tab)
 
     def attempt(self, shown: Shown) -> Any:
         """Draw the slot's components, or say why that cannot be done."""
@@ -88,9 +88,9 @@ class Slot:
     def _stores(self, shown: Shown, tab: str, holds: str, drawn: bool) -> list[Component]:
         request = {"result": shown.result.id, "view": shown.view.model_dump(mode="json")}
         return [
-            dcc.Store(id=self._id(Ids.FOLLOWS, tab) | {"holds": holds}, data=self.follows),
+            dcc.Store(id=self._id(Id.FOLLOWS, tab) | {"holds": holds}, data=self.follows),
             dcc.Store(
-                id=self._id(Ids.REQUEST, tab) | {"holds": holds}, data=request if drawn else {}
+                id=self._id(Id.REQUEST, tab) | {"holds": holds}, data=request if drawn else {}
             ),
         ]
 
@@ -107,16 +107,16 @@ def _asked(request: dict[str, Any], store: dict[str, str]) -> tuple[Slot, Shown]
 
 clientside_callback(
     ClientsideFunction("result", "slot"),
-    Output(_matching(Ids.REQUEST, holds=MATCH), "data"),
-    Input(_matching(Ids.FOLLOWS, holds=MATCH), "data"),
-    State(_matching(Ids.REQUEST, holds=MATCH), "id"),
+    Output(_matching(Id.REQUEST, holds=MATCH), "data"),
+    Input(_matching(Id.FOLLOWS, holds=MATCH), "data"),
+    State(_matching(Id.REQUEST, holds=MATCH), "id"),
 )
 
 
 @callback(
-    Output(_matching(Ids.CONTENT), "children"),
-    Input(_matching(Ids.REQUEST, holds=Ids.CONTENT), "data"),
-    State(_matching(Ids.REQUEST, holds=Ids.CONTENT), "id"),
+    Output(_matching(Id.CONTENT), "children"),
+    Input(_matching(Id.REQUEST, holds=Id.CONTENT), "data"),
+    State(_matching(Id.REQUEST, holds=Id.CONTENT), "id"),
     prevent_initial_call=True,
 )
 def _fill_content(request: dict[str, Any], store: dict[str, str]) -> Any:
@@ -125,10 +125,10 @@ def _fill_content(request: dict[str, Any], store: dict[str, str]) -> Any:
 
 
 @callback(
-    Output(_matching(Ids.FIGURE), "figure"),
-    Output(_matching(Ids.FAULT), "children"),
-    Input(_matching(Ids.REQUEST, holds=Ids.FIGURE), "data"),
-    State(_matching(Ids.REQUEST, holds=Ids.FIGURE), "id"),
+    Output(_matching(Id.FIGURE), "figure"),
+    Output(_matching(Id.FAULT), "children"),
+    Input(_matching(Id.REQUEST, holds=Id.FIGURE), "data"),
+    State(_matching(Id.REQUEST, holds=Id.FIGURE), "id"),
     prevent_initial_call=True,
 )
 def _fill_figure(request: dict[str, Any], store: dict[str, str]) -> tuple[Any, Any]:
@@ -141,9 +141,9 @@ def _fill_figure(request: dict[str, Any], store: dict[str, str]) -> tuple[Any, A
 
 
 @callback(
-    Output(_matching(Ids.ROWS), "rowData"),
-    Input(_matching(Ids.REQUEST, holds=Ids.ROWS), "data"),
-    State(_matching(Ids.REQUEST, holds=Ids.ROWS), "id"),
+    Output(_matching(Id.ROWS), "rowData"),
+    Input(_matching(Id.REQUEST, holds=Id.ROWS), "data"),
+    State(_matching(Id.REQUEST, holds=Id.ROWS), "id"),
     prevent_initial_call=True,
 )
 def _fill_rows(request: dict[str, Any], store: dict[str, str]) -> Any:

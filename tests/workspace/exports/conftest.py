@@ -1,6 +1,7 @@
 import pytest
 
-from tests.workspace.exports.results import RECIPE, TITLE, awkward_recording, finished
+from tests.workspace.exports.results import RECIPE, TITLE, awkward_recording
+from tests.workspace.helpers import finished
 from tvconn_core.workspace.workspace import Workspace
 
 

@@ -15,14 +15,6 @@ RECIPE = {
 }
 
 
-def finished(workspace, kind, inputs, params, name=None):
-    desk = workspace.desk()
-    job = desk.submit(kind, [item.id for item in inputs], params, name)
-    workspace.run_queued()
-    assert desk.job(job.id).state == "done", desk.job(job.id).error
-    return desk.result(job.result)
-
-
 def awkward_recording(desk, folder):
     """A table in `folder` whose names would be markup, formulas or code."""
     data = simulate("five-node", samples=1500).recording.data[0]

@@ -3,7 +3,8 @@ import re
 
 import pytest
 
-from tests.workspace.exports.results import NAMES, TITLE, exported, finished
+from tests.workspace.exports.results import NAMES, TITLE, exported
+from tests.workspace.helpers import finished
 from tvconn_core.estimators import ESTIMATORS
 from tvconn_core.inference.checks import Verdict
 from tvconn_core.measures import MEASURES

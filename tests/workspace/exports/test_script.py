@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from tests.workspace.exports.results import exported, finished
+from tests.workspace.exports.results import exported
+from tests.workspace.helpers import finished
 from tools.drive import ROOT
 from tvconn_core.errors import InputError
 from tvconn_core.workspace.exports.plans import plan_of, reproduce
