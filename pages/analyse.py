@@ -1,6 +1,5 @@
 """Choose how a recording is prepared and fitted, see what that will take, and run it."""
 
-import base64
 import json
 from enum import StrEnum
 from typing import Any
@@ -21,6 +20,7 @@ from tvconn_core.workspace.stored import StoredRecording
 from .components import ui
 from .components.analyse.summary import reasons, summary
 from .components.estimator_form import EstimatorForm
+from .components.fields import uploaded
 from .components.preparation_form import PreparationForm
 from .components.session import desk
 
@@ -32,6 +32,7 @@ dash.register_page(
 class Id(StrEnum):
     GO = "analyse-go"
     CONTEXT = "analyse-context"
+    PRESETS = "analyse-presets"
     FORMS = "analyse-forms"
     REASONS = "analyse-reasons"
     SUMMARY = "analyse-summary"
@@ -77,7 +78,7 @@ def layout(
     side = dmc.Stack([_run_card(stored), html.Div(why, id=Id.REASONS)], className="in-view")
     return ui.page(
         f"Analyse {stored.name}",
-        _presets(stored, offered, chosen, markup),
+        html.Div(_presets(stored, offered, chosen, markup), id=Id.PRESETS),
         html.Div([dmc.Stack(forms, id=Id.FORMS), side], className="two-to-one from-top"),
         dcc.Store(Id.CONTEXT, data=context),
         dcc.Location(id=Id.GO, refresh="callback-nav"),
@@ -200,6 +201,7 @@ def _save(_: int, prepare: Any, fit: Any, context: dict[str, Any]) -> dict[str, 
 
 @callback(
     Output(Id.FORMS, "children"),
+    Output(Id.PRESETS, "children"),
     Output(Id.REASONS, "children"),
     Output(Id.LOAD, "contents"),
     Input(Id.LOAD, "contents"),
@@ -207,13 +209,16 @@ def _save(_: int, prepare: Any, fit: Any, context: dict[str, Any]) -> dict[str, 
     State(Id.CONTEXT, "data"),
     prevent_initial_call=True,
 )
-def _load(contents: str | None, name: str, context: dict[str, Any]) -> tuple[Any, Any, None]:
+def _load(contents: str | None, name: str, context: dict[str, Any]) -> tuple[Any, ...]:
     try:
         wrong_kind = f"{name} is another kind of file. Choose one saved with “Save the recipe”."
         with as_input_error(wrong_kind, ValueError, RecursionError):
-            settings = json.loads(base64.b64decode((contents or "").rpartition(",")[2]))
-        forms = _forms(desk().recording(context["recording"]), Recipe.parse(settings))
+            settings = json.loads(uploaded(contents))
+        recording = desk().recording(context["recording"])
+        forms = _forms(recording, Recipe.parse(settings))
     except InputError as error:
         ui.notify(f"The recipe was not loaded. {error}", failed=True)
-        return no_update, no_update, None
-    return forms, ui.note(f"The settings come from {name}."), None
+        return no_update, no_update, no_update, None
+    offered, _ = offered_presets(recording.source(), Markup.of(recording, context["markup"]))
+    presets = _presets(recording, offered, None, context["markup"])
+    return forms, presets, ui.note(f"The settings come from {name}."), None

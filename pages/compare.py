@@ -7,13 +7,12 @@ from .components import ui
 from .components.compare.contrast_form import contrast_form
 from .components.compare.contrast_view import contrast_view
 from .components.compare.two_results import two_results
+from .components.earlier import earlier_card
 from .components.session import desk
 
 dash.register_page(
     __name__, path="/compare", name="Compare", title="Compare · tvconn", order=5, nav=True
 )
-
-_MOST_EARLIER = 5
 
 
 def layout(id: str = "", like: str = "", recording: str = "", **query: str) -> Component:
@@ -30,13 +29,11 @@ def layout(id: str = "", like: str = "", recording: str = "", **query: str) -> C
     if beside:
         lead = "Two fits and their difference. Zoom in one panel, and the others follow."
         return ui.page("Compare", two_results(query), lead=lead, actions=modes)
-    contrasts = desk().results("compare")
-    template = next((found for found in contrasts if found.id == like), None)
-    links = [ui.link_button(c.name, ui.href(c.url), quiet=True) for c in contrasts[:_MOST_EARLIER]]
+    template = next((found for found in desk().results("compare") if found.id == like), None)
     return ui.page(
         "Compare",
         contrast_form(recording, template),
-        ui.card("Earlier contrasts", *links) if links else None,
+        earlier_card("compare", "Earlier contrasts"),
         lead="Which links differ between a task and rest, or from a baseline.",
         actions=modes,
     )

@@ -1,5 +1,6 @@
 """A group of controls whose values arrive in one dictionary."""
 
+import base64
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ import dash_mantine_components as dmc
 from dash import ALL, Input, Output, clientside_callback, dcc
 from dash.development.base_component import Component
 
+from tvconn_core.errors import as_input_error
+from tvconn_core.measures import MEASURES
 from tvconn_core.settings import Settings
 
 from . import ui
@@ -18,6 +21,8 @@ _GATHER = """() => Object.fromEntries(
 _HELP_BELOW: Any = {"inputWrapperOrder": ["label", "input", "description", "error"]}
 
 Choices = Mapping[str, str] | Sequence[str]
+
+MEASURE_LABELS = {name: measure.label for name, measure in MEASURES.items()}
 
 
 class Fields:
@@ -125,3 +130,9 @@ def side_by_side(*controls: Any) -> Component:
 def given(values: Mapping[str, Any] | None) -> dict[str, Any]:
     """Return the values of the controls that are filled in."""
     return {name: value for name, value in (values or {}).items() if value not in (None, [])}
+
+
+def uploaded(contents: str | None) -> bytes:
+    """Return the file that a `dcc.Upload` holds."""
+    with as_input_error("The file did not arrive whole. Choose it again.", ValueError):
+        return base64.b64decode((contents or "").rpartition(",")[2])

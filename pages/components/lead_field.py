@@ -1,6 +1,5 @@
 """The upload of a user's own lead field, for any page that takes one."""
 
-import base64
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -8,10 +7,11 @@ from dash import Input, Output, State, callback, ctx, dcc, html
 from dash.development.base_component import Component
 
 from tvconn_core.channels import listed
-from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.errors import InputError
 from tvconn_core.recording.lead_field import LeadFieldTable, read_lead_field
 
 from . import ui
+from .fields import uploaded
 
 _HELP = (
     "A CSV or .npy file with a row for each channel and a column for each source. In a CSV file "
@@ -56,8 +56,7 @@ class LeadFieldUpload:
         if ctx.triggered_id == self._remove or not contents:
             return {}, _described(None), True, None
         try:
-            with as_input_error("The file did not arrive whole. Choose it again.", ValueError):
-                table = read_lead_field(name, base64.b64decode(contents.rpartition(",")[2]))
+            table = read_lead_field(name, uploaded(contents))
         except InputError as error:
             return {}, ui.error(str(error)), True, None
         return table.model_dump(), _described(table), False, None

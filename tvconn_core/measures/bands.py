@@ -86,3 +86,8 @@ def parse_bands(text: str | None, sfreq: float) -> dict[str, tuple[float, float]
             low, high = map(float, edges.split("-"))
         bands[name.strip()] = (low, high)
     return bands
+
+
+def bands_text(bands: Mapping[str, Band] | None) -> str:
+    """Write bands as `parse_bands` reads them."""
+    return ", ".join(f"{name}={low:g}-{high:g}" for name, (low, high) in (bands or {}).items())

@@ -9,16 +9,20 @@ from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
 from tvconn_core.inference.contrasts.recipe import ContrastRecipe
-from tvconn_core.inference.contrasts.settings import INDIVIDUAL, Contrast, intervals_between
+from tvconn_core.inference.contrasts.settings import (
+    INDIVIDUAL,
+    Contrast,
+    edges_text,
+    intervals_between,
+)
 from tvconn_core.inference.options import level_from
-from tvconn_core.measures import MEASURES
-from tvconn_core.measures.bands import parse_bands
+from tvconn_core.measures.bands import bands_text, parse_bands
 from tvconn_core.recording.preparation import plan
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 
 from .. import ui
 from ..estimator_form import EstimatorForm
-from ..fields import Fields, given, options, side_by_side
+from ..fields import MEASURE_LABELS, Fields, given, options, side_by_side
 from ..job_watch import JobWatch
 from ..preparation_form import PreparationForm, event_counts
 from ..session import desk
@@ -128,19 +132,16 @@ def _second_condition(
 def _comparison(contrast: Contrast) -> Component:
     custom = contrast.bands if isinstance(contrast.bands, dict) else {}
     kind = "custom" if custom else INDIVIDUAL if contrast.bands == INDIVIDUAL else "standard"
-    typed = ", ".join(f"{name}={low:g}-{high:g}" for name, (low, high) in custom.items())
-    edges = ", ".join(f"{edge:g}" for edge in sorted(set(sum(contrast.intervals or (), ()))))
-    measures = {name: measure.label for name, measure in MEASURES.items()}
     return ui.card(
         "What to compare",
         side_by_side(
-            FIELDS.select("measure", "Measure", contrast.measure, measures),
+            FIELDS.select("measure", "Measure", contrast.measure, MEASURE_LABELS),
             FIELDS.number("level", "False discovery rate (%)", 100 * contrast.level),
         ),
         FIELDS.text(
             "intervals",
             "Edges of the intervals (s)",
-            edges,
+            edges_text(contrast.intervals),
             "One head is drawn for each interval. Where conditions alternate, start at the onset: "
             "before it lies the other condition.",
             placeholder="The whole epoch",
@@ -158,7 +159,7 @@ def _comparison(contrast: Contrast) -> Component:
                 "Theta, alpha, beta and gamma are set around it.",
                 placeholder="Find it in the data",
             ),
-            custom=FIELDS.text("custom", "Bands (Hz)", typed, "As in mu=8-12, beta."),
+            custom=FIELDS.text("custom", "Bands (Hz)", bands_text(custom), "As in mu=8-12, beta."),
         ),
         ui.advanced(
             side_by_side(

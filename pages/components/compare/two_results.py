@@ -16,7 +16,7 @@ from tvconn_core.workspace.shown import Shown, opening_view
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
-from ..fields import Fields, given
+from ..fields import MEASURE_LABELS, Fields, given
 from ..session import desk
 
 _REMEMBER = """(values) => {
@@ -46,7 +46,6 @@ def two_results(query: Mapping[str, str]) -> Component:
     second = query.get("b") or next(fit.id for fit in fits if fit.id != first.id)
     view = Shown.of(desk(), first, opening_view(first, {})).view
     low, high = view.band or (None, None)
-    measures = {name: measure.label for name, measure in MEASURES.items()}
     numbers = {
         "low": ("Band from (Hz)", low),
         "high": ("Band to (Hz)", high),
@@ -58,7 +57,7 @@ def two_results(query: Mapping[str, str]) -> Component:
         FIELDS.select("b", "Result B", second, names, searchable=True),
     ]
     settings = [
-        FIELDS.select("measure", "Measure", query.get("measure", view.measure), measures),
+        FIELDS.select("measure", "Measure", query.get("measure", view.measure), MEASURE_LABELS),
         *(
             FIELDS.number(key, label, query.get(key, value), debounce=True, placeholder="0")
             for key, (label, value) in numbers.items()

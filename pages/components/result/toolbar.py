@@ -12,6 +12,7 @@ from tvconn_core.measures import MEASURES, bands_for, default_freqs
 from tvconn_core.workspace.shown import Shown
 
 from .. import ui
+from ..fields import MEASURE_LABELS
 from . import controls
 from .panel import sets_view
 from .slots import Slot
@@ -23,7 +24,6 @@ _ROBUST = 0.8
 
 def toolbar(shown: Shown) -> Component:
     """The measure, the band, the channel filter and the significance mask."""
-    measures = {name: measure.label for name, measure in MEASURES.items()}
     band = ",".join(f"{edge:g}" for edge in shown.explorer.band)
     bands = _bands(shown.result.model().sfreq)
     row = [
@@ -31,7 +31,7 @@ def toolbar(shown: Shown) -> Component:
             shown,
             "measure",
             "Measure",
-            measures,
+            MEASURE_LABELS,
             "Changes without a new fit",
             maxDropdownHeight=330,
         ),

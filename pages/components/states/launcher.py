@@ -13,12 +13,12 @@ from tvconn_core.recording.readers import Source
 from tvconn_core.settings import Settings
 
 from .. import ui
+from ..earlier import earlier_card
 from ..fields import options
 from ..job_watch import JobWatch
 from ..preparation_form import PreparationForm
 from ..session import desk
 
-_MOST_EARLIER = 5
 _PAGES = {"states": "Hidden states", "state-space": "State-space Granger causality"}
 
 
@@ -88,13 +88,10 @@ class Launcher:
             allowDeselect=False,
             searchable=True,
         )
-        links = [
-            ui.link_button(r.name, ui.href(r.url), quiet=True) for r in earlier[:_MOST_EARLIER]
-        ]
         return [
             ui.card(None, chooser),
             html.Div(self._settings(chosen, recipe), id=self._form),
-            ui.card("Earlier results", dmc.Group(links, gap="xs")) if links else None,
+            earlier_card(self._kind),
         ]
 
     def _settings(self, recording: str, recipe: Any = None) -> Component:

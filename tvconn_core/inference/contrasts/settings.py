@@ -1,8 +1,8 @@
 """What a contrast compares."""
 
 import re
-from collections.abc import Mapping
-from itertools import pairwise
+from collections.abc import Iterable, Mapping
+from itertools import chain, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -82,3 +82,8 @@ def intervals_between(edges: str | None) -> list[tuple[float, float]] | None:
         if len(numbers) < 2 or numbers != sorted(set(numbers)):
             raise ValueError(edges)
     return list(pairwise(numbers))
+
+
+def edges_text(intervals: Iterable[tuple[float, float]] | None) -> str:
+    """Write intervals as `intervals_between` reads them."""
+    return ", ".join(f"{edge:g}" for edge in sorted(set(chain(*intervals or ()))))
