@@ -1,0 +1,42 @@
+"""Public functions, arguments, commands, flags and routes keep working in later releases."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tools.public_surface import LISTING
+
+
+def promises(text):
+    """Each heading, and each of its words with the heading before it."""
+    found, heading = set(), ""
+    for line in text.splitlines():
+        if line.startswith(" "):
+            found |= {f"{heading}: {word}" for word in line.split()}
+        else:
+            heading = line
+            found.add(heading)
+    return found
+
+
+@pytest.fixture(scope="module")
+def present(tmp_path_factory):
+    # Importing the app registers its pages for the whole process, so it gets one of its own.
+    path = tmp_path_factory.mktemp("surface") / "now.txt"
+    command = [sys.executable, "-m", "tools.public_surface", path]
+    subprocess.run(command, cwd=LISTING.parent.parent, check=True)
+    return promises(path.read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def listed():
+    return promises(LISTING.read_text("utf-8"))
+
+
+def test_nothing_public_has_gone_or_changed(listed, present):
+    assert not listed - present, "Users rely on these. Keep them working."
+
+
+def test_everything_public_is_listed(listed, present):
+    assert not present - listed, "If these are meant to last, run python -m tools.public_surface."

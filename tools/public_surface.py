@@ -1,0 +1,152 @@
+"""List what users may rely on: `python -m tools.public_surface` writes tests/public_surface.txt."""
+
+import inspect
+import os
+import sys
+import tempfile
+import textwrap
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import typer.main
+
+import tvconn_core as tv
+from tvconn_core.cli import application
+from tvconn_core.estimators import ESTIMATORS, Estimation, HeldOut
+from tvconn_core.figures.view import View
+from tvconn_core.measures import MEASURES
+from tvconn_core.measures.graph import GRAPH_MEASURES
+from tvconn_core.recording.preparation import Preparation
+from tvconn_core.recording.readers import ReadOptions
+from tvconn_core.settings import Settings
+from tvconn_core.simulation import SIMULATIONS, Simulation
+from tvconn_core.sources.dcm.hypotheses import Hypotheses
+from tvconn_core.sources.ica import Separation
+from tvconn_core.sources.sources import Sources
+from tvconn_core.states.hidden.settings import StateSearch
+from tvconn_core.states.hidden.states import States
+from tvconn_core.states.space.result import StateSpaceFit
+from tvconn_core.states.space.settings import CausalityTest, Identification
+from tvconn_core.workspace.exports.catalogue import EXPORTS
+from tvconn_core.workspace.serving import Serving
+
+LISTING = Path(__file__).parent.parent / "tests" / "public_surface.txt"
+
+Entries = Iterator[tuple[str, list[str]]]
+
+# The records that check a function's **settings.
+_SETTINGS: dict[str, type[Settings]] = {
+    "read": ReadOptions,
+    "prepare": Preparation,
+    "fit": Estimation,
+    "fit_states": StateSearch,
+    "fit_state_space": Identification,
+    "fit_sources": Separation,
+    "fit_dcm": Hypotheses,
+    "StateSpaceFit.significance": CausalityTest,
+}
+_RETURNED = (HeldOut, Simulation, Sources, States, StateSpaceFit)
+_INTERNAL = {
+    "Model.notes", "Model.pieces", "Recipe.check", "Recipe.estimate", "Recipe.model_config",
+    "Recipe.run_checked",
+}  # fmt: skip
+
+
+def library() -> Entries:
+    """Yield each public call with its positional arguments, and its keywords."""
+    public = [getattr(tv, name) for name in tv.__all__ if name != "__version__"]
+    for each in [*public, *_RETURNED]:
+        if inspect.isclass(each):
+            yield from _members(each)
+        else:
+            yield _call(each.__name__, each)
+    yield _call("Recipe.parse", tv.Recipe.parse)  # inherited, and called by exported scripts
+    yield "estimators", list(ESTIMATORS)
+    yield "measures", list(MEASURES)
+    yield "graph measures", list(GRAPH_MEASURES)
+    for name, simulator in SIMULATIONS.items():
+        yield f"simulate({name!r})", _fields(simulator.options)
+
+
+def commands(command: Any = None, name: str = "tvconn") -> Entries:
+    """Yield each command with its arguments, and its flags."""
+    command = command or typer.main.get_command(application())
+    words = [word for each in command.params for word in (*each.opts, *each.secondary_opts)]
+    arguments = [word.upper() for word in words if not word.startswith("-")]
+    yield " ".join([name, *arguments]), [word for word in words if word.startswith("-")]
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from commands(inner, f"{name} {word}")
+
+
+def routes() -> Entries:
+    """Yield each route with its methods, and each page with the keys of its query."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as workspace:
+        os.environ["TVCONN_WORKSPACE"] = workspace
+        import dash
+
+        from app import server
+
+    for rule in server.url_map.iter_rules():
+        if server.view_functions[rule.endpoint].__module__.startswith("pages."):
+            for method in sorted(set(rule.methods or ()) - {"HEAD", "OPTIONS"}):
+                yield f"{method} {rule.rule}", []
+    for page in dash.page_registry.values():
+        keys = inspect.signature(page["layout"]).parameters if callable(page["layout"]) else {}
+        named = [key for key, each in keys.items() if each.kind is not each.VAR_KEYWORD]
+        if page["path"] == "/result":
+            named += View.model_fields
+        if not page["module"].endswith("not_found_404"):
+            yield f"page {page['path']}", named
+    yield "downloads", [export.name for export in EXPORTS]
+    yield "environment", [f"TVCONN_{name.upper()}" for name in Serving.model_fields]
+
+
+def listing() -> str:
+    """Return all entries, each as a heading with its words indented below."""
+    lines = []
+    for heading, words in [*library(), *commands(), *sorted(routes())]:
+        text = " ".join(sorted(set(words)))
+        lines += [heading, *(f"    {row}" for row in textwrap.wrap(text, break_on_hyphens=False))]
+    return "\n".join(lines) + "\n"
+
+
+def _members(kind: Any) -> Entries:
+    name = kind.__name__
+    if issubclass(kind, Exception):
+        yield f"{name} is a {kind.__base__.__name__}", []
+        return
+    if kind not in _RETURNED:
+        yield _call(name, kind)
+    example = tv.simulate("zero-lag", samples=100)
+    instance = {tv.Recording: example.recording, tv.Model: example.truth}.get(kind, kind)
+    keys = {*vars(kind), *kind.__annotations__, *vars(instance)}
+    members = {key for key in keys if not key.startswith("_")}
+    members -= {key for key in members if f"{name}.{key}" in _INTERNAL}
+    methods = {key for key in members if callable(getattr(kind, key, None))}
+    yield f"{name}'s attributes", list(members - methods)
+    for key in sorted(methods):
+        yield _call(f"{name}.{key}", getattr(kind, key))
+
+
+def _call(name: str, function: Callable[..., Any]) -> tuple[str, list[str]]:
+    positional, keywords = [], _fields(_SETTINGS[name]) if name in _SETTINGS else []
+    for key, each in inspect.signature(function).parameters.items():
+        if each.kind is each.KEYWORD_ONLY:
+            keywords.append(_argument(key, each.default))
+        elif each.kind is not each.VAR_KEYWORD and key != "self":
+            positional.append(_argument(key, each.default))
+    return f"{name}({', '.join(positional)})", keywords
+
+
+def _fields(record: type[Settings]) -> list[str]:
+    return [_argument(key, field.default) for key, field in record.model_fields.items()]
+
+
+def _argument(name: str, default: object) -> str:
+    is_plain = isinstance(default, str | int | float | tuple | None)
+    return f"{name}={default!r}".replace(" ", "") if is_plain else name
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1] if sys.argv[1:] else LISTING).write_text(listing(), encoding="utf-8")
