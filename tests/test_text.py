@@ -1,10 +1,11 @@
 import html
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tvconn_core.text import file_name, plotly_text, spreadsheet_text
+from tvconn_core.text import file_name, plotly_text, spreadsheet_text, typed_path
 
 
 @given(st.text("<b>&%{}$;x#3"))
@@ -34,3 +35,8 @@ def test_ordinary_names_are_untouched():
 )
 def test_file_names(text, name):
     assert file_name(text) == name
+
+
+def test_a_tilde_means_home_only_where_it_can():
+    assert typed_path("~/a.edf") == Path.home() / "a.edf"
+    assert typed_path("~$no such user.xlsx").name == "~$no such user.xlsx"

@@ -1,8 +1,10 @@
 """Keeping users' text inert: in figures, spreadsheets and file names."""
 
 import html
+import os
 import re
 import unicodedata
+from pathlib import Path
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _RESERVED_NAMES = re.compile(r"(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)", re.IGNORECASE)
@@ -30,3 +32,11 @@ def file_name(text: object, fallback: str = "result") -> str:
     name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", str(text)))
     name = name.encode()[:120].decode(errors="ignore").strip("._+-")
     return f"_{name}" if _RESERVED_NAMES.match(name) else name or fallback
+
+
+def typed_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path with `~` for a home folder resolved. A name such as `~old.csv` is kept."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)

@@ -9,6 +9,7 @@ from typer import Option
 
 from tvconn_core.cli.console import print_warnings
 from tvconn_core.errors import InputError
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.exports import check_output, write_dataset
 
 OutputOption = Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")]
@@ -18,7 +19,7 @@ _MOST_ROWS = 20
 
 def check_target(output: Path, *inputs: Path) -> None:
     """Refuse an output that cannot be written, before any work."""
-    if check_output(output).resolve() in {path.expanduser().resolve() for path in inputs}:
+    if check_output(output).resolve() in {typed_path(path).resolve() for path in inputs}:
         raise InputError("The output would overwrite a recording. Name another file.")
 
 

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from tvconn_core.errors import InputError
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.files import PRIVATE_FOLDER, TEMPORARY, digest_files, is_id, new_folder
 from tvconn_core.workspace.location import MARKER
 from tvconn_core.workspace.netcdf import read_dataset
@@ -28,7 +29,7 @@ def copy_checked(source: Path | None, target: Path) -> str:
 
 def _copy(workspace: Workspace, target: Path) -> None:
     """Copy all that users would miss into a new folder, which appears only once it is whole."""
-    target = target.expanduser().resolve()
+    target = typed_path(target).resolve()
     if target.is_relative_to(workspace.path):
         raise InputError(f"{target} is inside the workspace. Choose a folder outside it.")
     if target.exists() and (not target.is_dir() or any(target.iterdir())):

@@ -7,6 +7,7 @@ from pathlib import Path
 import platformdirs
 
 from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.records import FORMAT_VERSION
 
 MARKER = "workspace.json"
@@ -15,7 +16,7 @@ MARKER = "workspace.json"
 def workspace_path(path: str | Path | None) -> Path:
     """Return the folder given, or else TVCONN_WORKSPACE, or else the user's data folder."""
     default = os.environ.get("TVCONN_WORKSPACE") or platformdirs.user_data_dir("tvconn", False)
-    return Path(path or default).expanduser().resolve()
+    return typed_path(path or default).resolve()
 
 
 def identity(path: Path) -> str:

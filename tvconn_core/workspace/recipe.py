@@ -15,6 +15,7 @@ from tvconn_core.recording import Recording
 from tvconn_core.recording.preparation import Preparation, plan, prepare_source
 from tvconn_core.recording.readers import ReadOptions, Source, open_source
 from tvconn_core.settings import Settings
+from tvconn_core.text import typed_path
 
 RECIPE_VERSION = 1
 _LARGEST_FILE = 1_000_000
@@ -56,7 +57,7 @@ class Recipe(Settings):
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read a recipe from a JSON file."""
-        file = Path(path)
+        file = typed_path(path)
         missing = f"The recipe {file} cannot be opened. Check its name."
         with as_input_error(missing, OSError), file.open("rb") as stream:
             content = stream.read(_LARGEST_FILE)
@@ -72,7 +73,7 @@ class Recipe(Settings):
 
     def save(self, path: str | Path) -> None:
         """Write the recipe as a JSON file."""
-        Path(path).write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        typed_path(path).write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
     def check(self, source: Source) -> None:
         """Raise `InputError`, without reading any samples, if the recipe cannot work on these."""

@@ -15,6 +15,7 @@ from tvconn_core.measures.bands import parse_bands
 from tvconn_core.measures.request import Request
 from tvconn_core.progress import part
 from tvconn_core.recording.preparation import plan
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.exports import check_output, write_measure
 from tvconn_core.workspace.files import digest_files
 from tvconn_core.workspace.jobs.steps import provenance
@@ -56,7 +57,7 @@ def command(
         Request.within(measure, ranges, sfreq, squared)
     with progress_bar("Fitting") as progress:
         model, checks = recipe.run_checked(source, part(progress, 0, _FITTED))
-        attrs = provenance("fit", recipe.model_dump_json(), digest_files([file.expanduser()]))
+        attrs = provenance("fit", recipe.model_dump_json(), digest_files([typed_path(file)]))
         notes = write_measure(
             output,
             model,
@@ -76,7 +77,7 @@ def command(
 
 
 def _check_outputs(output: Path, recipe: Path | None, recording: Path) -> None:
-    paths = [check_output(output), recording.expanduser(), *([recipe] if recipe else [])]
+    paths = [check_output(output), typed_path(recording), *([recipe] if recipe else [])]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(
             "The output would overwrite the recording or the recipe. Name another file."

@@ -18,6 +18,7 @@ from tvconn_core.recording.readers.sidecars import with_sidecars
 from tvconn_core.recording.readers.source import Source, source_of
 from tvconn_core.recording.readers.stored_array import Scratch
 from tvconn_core.recording.recording import Recording
+from tvconn_core.text import typed_path
 
 
 def read(
@@ -75,7 +76,7 @@ def open_source(
     Unless the options are `trusted`, the files they name are looked for only in the recording's
     own folder. A source holds no open file, and threads may share it.
     """
-    file, settings = Path(path).expanduser(), ReadOptions.parse(options or {})
+    file, settings = typed_path(path), ReadOptions.parse(options or {})
     with _explained(file.name):
         if file.is_dir():
             raise InputError(f"{file.name or file} is a folder. Choose the file inside it.")

@@ -16,6 +16,7 @@ from tvconn_core.measures.frequencies import Frequencies
 from tvconn_core.measures.request import Request
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.exports.netcdf import stream_netcdf, write_netcdf
 from tvconn_core.workspace.exports.tidy import tidy_csv
 
@@ -24,7 +25,7 @@ _BYTES_A_VALUE = {".nc": 8, ".csv": 40}
 
 def check_output(path: str | os.PathLike[str]) -> Path:
     """Return the path if numbers can be written there. Call this before any long work."""
-    target = Path(path).expanduser()
+    target = typed_path(path)
     if target.suffix.lower() not in _BYTES_A_VALUE:
         raise InputError(
             f"{target.name!r} does not say what to write. End the name with .nc (netCDF) or .csv."
