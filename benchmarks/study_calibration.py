@@ -9,12 +9,13 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import binomtest
 
 from benchmarks.timing import print_table
-from tvconn_core.arrays import Floats
-from tvconn_core.inference.groups.analysis import analyse
+from tvconn_core.arrays import Bools, Floats
 from tvconn_core.inference.groups.design import Comparison, Design
+from tvconn_core.inference.groups.permutation import permutation_test
 from tvconn_core.inference.groups.rows import Row
 from tvconn_core.measures import bands_for
 from tvconn_core.simulation.groups import CHANNELS, PLANTED, simulate_subject
@@ -22,7 +23,7 @@ from tvconn_core.workspace.studies.measuring import link_ends, measure_recording
 from tvconn_core.workspace.studies.recipe import Shared
 
 POOL, CHANGE, LEVEL = 150, 0.1, 0.05
-MODELS = {
+MODELS: dict[str, dict[str, object]] = {
     "GPDC": {"fit": {"estimator": "window", "order": 2, "window": 20}},
     "State space": {"measure": "granger", "state_space": {"order": 10, "horizon": 4}},
 }
@@ -72,20 +73,22 @@ def pairs(first: Floats, second: Floats, size: int = 12) -> Draw:
     return draw
 
 
-def findings(draw: Draw, correction: str, studies: int) -> Floats:
+def findings(draw: Draw, correction: str, studies: int) -> Bools:
     """Return [study, link]: whether a link was significant in any band."""
     found = []
     for seed in range(studies):
         rows, values = draw(np.random.default_rng([seed, 1]))
         wanted = {"correction": correction, "level": LEVEL, "permutations": 499, "seed": seed}
         design = Design.of(rows, Comparison.parse(wanted).settled(rows))
-        found.append(analyse(rows, values, design)["significant"].values.any(axis=(0, 1)))
+        first, second = (design.subjects(values)[side] for side in design.sides)
+        p = permutation_test(first, second, design.comparison).arrays["p"]
+        found.append((p <= LEVEL).any(axis=(0, 1)))
     return np.array(found)
 
 
-def share(hits: Floats) -> str:
-    low, high = binomtest(int(hits.sum()), len(hits)).proportion_ci()
-    return f"{hits.mean():.1%} ({low:.1%} to {high:.1%})"
+def share(hits: ArrayLike) -> str:
+    low, high = binomtest(np.count_nonzero(hits), np.size(hits)).proportion_ci()
+    return f"{np.count_nonzero(hits) / np.size(hits):.1%} ({low:.1%} to {high:.1%})"
 
 
 def null_cases() -> dict[str, Draw]:
@@ -96,7 +99,7 @@ def null_cases() -> dict[str, Draw]:
         "12 against 12, two runs each": groups([one, two], [one, two]),
         "12 pairs": pairs(one, two),
         "12 against 12, state space": groups([space], [space]),
-        "12 against 12, 5 s against 20 s": groups([pool("GPDC", samples=500)], [one]),
+        "12 against 12, 5 s against 20 s, not balanced": groups([pool("GPDC", samples=500)], [one]),
     }
 
 
@@ -122,7 +125,7 @@ def main() -> None:
         ),
     )
     ends = list(zip(*link_ends(shared("GPDC")), strict=True))
-    planted = ends.index(tuple(map(CHANNELS.index, PLANTED)))
+    planted = ends.index((CHANNELS.index(PLANTED[0]), CHANNELS.index(PLANTED[1])))
     print(f"Studies that find a weight raised by {CHANGE}, of {studies // 4}.\n")
     print_table(
         ["Subjects", "FDR", "Cluster"],

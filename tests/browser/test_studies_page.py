@@ -43,6 +43,8 @@ def test_two_groups_are_compared_and_a_bad_row_is_explained(page, check_access, 
     expect(headline).to_contain_text("between patients (5 subjects) and controls (5)")
     expect(page.get_by_role("gridcell", name="C3 → C4").first).to_be_visible()
     expect(page.get_by_text("Row 1 (lost.edf): None of your recordings")).to_be_visible()
+    page.get_by_role("heading", name="Rows", exact=True).scroll_into_view_if_needed()
+    expect(page.get_by_role("gridcell", name="failed", exact=True)).to_be_visible()
     expect(page.locator(".js-plotly-plot")).to_have_count(7)
     check_access(page)
     with page.expect_download() as download:

@@ -99,6 +99,23 @@ def test_rows_are_brought_to_common_channels_and_one_rate(study, tmp_path):
     np.testing.assert_allclose(values.get_group("'=1+1"), values.get_group("b"))
 
 
+@pytest.mark.parametrize("cut", ["", "--events go --epoch 0 0.9"])
+def test_longer_rows_are_cut_to_the_shortest_or_else_warned_of(study, tmp_path, cut):
+    def marked(table):
+        return table.assign(marker=np.where(table.index % 100 == 0, "go", ""))
+
+    lines = ["file,subject,group"]
+    for number, samples in enumerate([600, 600, 1000, 1000]):
+        write_subject(tmp_path / f"{number}.csv", number, samples=samples, edit=marked)
+        lines.append(f"{number}.csv,{number},{samples}")
+    options = f"-o out.nc --order 2 --window 0.9 --bands alpha {cut}"
+    code, _, err = study(lines, options)
+    assert code == 0, err
+    assert f"at most {5.4 if cut else 6} s of each" in err
+    assert "amount of data differs" not in err
+    assert "amount of data differs" in study(lines, f"{options} --no-balance")[2]
+
+
 def test_an_average_reference_costs_every_row_the_same_channel(study, lines):
     code, out, err = study(lines[:3], f"-o out.nc --reference average --order 2 {QUICK}")
     assert code == 0, err

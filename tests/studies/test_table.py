@@ -14,6 +14,7 @@ SAVED = {
     "Excel UTF-8": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
     "European Excel": ("sep=;\n" + PLAIN.replace(",", ";") + ";;\n").encode("cp1252"),
     "Unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
+    "notes of two lines": PLAIN.replace("up", "up,notes").replace("de", 'de,"x\ny"').encode(),
     "old Mac": PLAIN.replace("\n", "\r").encode(),
     "titled": f"Subject and group list,,\n\n{PLAIN}# checked\n".encode(),
     "spaced": PLAIN.replace(",", " , ").encode(),

@@ -146,7 +146,7 @@ def _comparison(comparison: Comparison) -> Component:
 def _measure(method: Method) -> Component:
     measures = {name: measure.label for name, measure in MEASURES.items()}
     measures[_STATE_SPACE] = "State-space Granger"
-    space = method.state_space or Identification()
+    space = method.state_space or Identification.parse({})
     bands = ", ".join(f"{n}={low:g}-{high:g}" for n, (low, high) in (method.bands or {}).items())
     edges = ", ".join(f"{edge:g}" for edge in sorted(set(sum(method.intervals or (), ()))))
     sizes = side_by_side(
@@ -167,6 +167,7 @@ def _measure(method: Method) -> Component:
                 "intervals", "Edges of intervals (s)", edges, "As in 0, 0.5, 1.", placeholder="All"
             ),
         ),
+        FIELDS.setting(Method, "balance", method.balance, "Balance the amount of data"),
     )
 
 
@@ -175,6 +176,7 @@ def _read_method(example: str, filled: dict[str, Any], preparing: Any, fitting: 
         "prepare": PREPARATION.read(desk().recording(example), preparing),
         "bands": parse_bands(filled.get("bands"), ANY_RATE),
         "intervals": intervals_between(filled.get("intervals")),
+        "balance": filled.get("balance"),
     }
     if filled.get("measure") != _STATE_SPACE:
         return Method.parse(
@@ -213,10 +215,10 @@ def _status(rows: list[Row]) -> Component | None:
     Output(Ids.RECIPE, "hidden"),
     Output(Ids.PREPARATION, "children"),
     Output(Ids.EXAMPLE, "data"),
-    Input(table.Ids.GRID, "rowData"),
+    *table.CHANGES,
     State(Ids.EXAMPLE, "data"),
 )
-def _follow_table(records: Any, shown: str) -> tuple[Any, ...]:
+def _follow_table(records: Any, _: Any, shown: str) -> tuple[Any, ...]:
     """Editing the table keeps the recipe, for as long as its example stays in it."""
     rows = table.rows_in(records)
     example = _example(rows, shown)
@@ -239,11 +241,11 @@ def _follow_rate(values: Any, example: str) -> Any:
 
 @callback(
     [Output(FIELDS.id(name), prop) for prop in ("data", "value") for name in _NAMES],
-    Input(table.Ids.GRID, "rowData"),
+    *table.CHANGES,
     Input(FIELDS.id("compare"), "value"),
     *(State(FIELDS.id(name), "value") for name in _NAMES),
 )
-def _offer_names(records: Any, compare: str, *chosen: str | None) -> list[Any]:
+def _offer_names(records: Any, _: Any, compare: str, *chosen: str | None) -> list[Any]:
     rows = table.rows_in(records)
     with suppress(InputError):  # the table's status explains it
         rows = harmonised(rows)

@@ -49,6 +49,10 @@ class Ids(StrEnum):
     STATUS = "study-table-status"
 
 
+# Typing changes the rows in place, which Dash does not notice.
+CHANGES = (Input(Ids.GRID, "rowData"), Input(Ids.GRID, "cellValueChanged"))
+
+
 def table_card(rows: Sequence[Row]) -> Component:
     """The table with the ways to fill it."""
     names = list(on_desk.catalogue(desk()))
@@ -57,7 +61,7 @@ def table_card(rows: Sequence[Row]) -> Component:
         for name, files in on_desk.server_datasets(desk()).items()
     }
     choose = dmc.MultiSelect(
-        id=Ids.CHOSEN, label="Recordings to add", data=options(names), searchable=True, flex=1
+        id=Ids.CHOSEN, label="Recordings to add", data=options(names), searchable=True, w=380
     )
     served = dmc.Select(
         id=Ids.BIDS,

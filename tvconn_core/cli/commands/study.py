@@ -47,6 +47,7 @@ def command(
     measure: Annotated[str | None, described(Method, "measure")] = None,
     bands: Annotated[str | None, Option(help="As alpha,beta or mu=8-12.")] = None,
     intervals: Annotated[str, Option(help="The intervals' edges in seconds, as 0,0.5,1.")] = "",
+    balance: Annotated[bool, described(Method, "balance")] = True,
     state_space: Annotated[bool, Option("--state-space", help=_STATE_SPACE)] = False,
     horizon: Annotated[str, Option(help="The state-space model's horizon in samples.")] = "auto",
     group_column: Annotated[str | None, Option(help="The column that holds the groups.")] = None,
@@ -64,6 +65,7 @@ def command(
         "measure": measure or ("granger" if state_space else "gpdc"),
         "bands": parse_bands(bands, ANY_RATE),
         "intervals": intervals_between(intervals),
+        "balance": balance,
     }
     comparison = {
         "compare": compare, "first": first, "second": second, "within": within,

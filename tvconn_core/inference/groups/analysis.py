@@ -23,7 +23,7 @@ def analyse(
     Returns `value` for each subject and condition, `mean` and `sd` for each set (a group or a
     condition), and, if there is a test, the arrays of `permutation_test` with `significant`.
     """
-    subjects = {name: np.tensordot(weights, values, 1) for name, weights in design.weights.items()}
+    subjects = design.subjects(values)
     each = subjects.values()
     spreads = [v.std(axis=0, ddof=1) if len(v) > 1 else np.full_like(v[0], np.nan) for v in each]
     shape = (len(subjects), *values.shape[1:])

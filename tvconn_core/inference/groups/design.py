@@ -123,6 +123,10 @@ class Design:
         }
         return cls(comparison, weights, notes)
 
+    def subjects(self, values: Floats) -> dict[str, Floats]:
+        """Turn the rows' values [row, ...] into each group's or condition's [subject, ...]."""
+        return {name: np.tensordot(own, values, 1) for name, own in self.weights.items()}
+
     @property
     def paired(self) -> bool:
         """Whether each subject is compared with themself."""

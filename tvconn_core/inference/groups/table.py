@@ -91,16 +91,24 @@ def _texts(path: Path) -> Iterator[Iterator[Line]]:
 
 
 def _split(lines: list[str], start: int, mark: str, name: str) -> Iterator[Line]:
-    for number, line in enumerate(lines[start:], start + 1):
-        # A cell never spans lines here, so that a stray quote cannot swallow the rows below it.
-        with as_input_error(f"Line {number} of {name} is too long for a table.", csv.Error):
-            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
-        if number > start + 1 and line.count('"') % 2:
-            raise InputError(
-                f"Line {number} of {name} has a quotation mark that is not closed. Remove it, or "
-                "the line break within that cell."
-            )
-        yield number, [_cell(cell) for cell in cells]
+    reader = csv.reader(
+        (f"{line}\n" for line in lines[start:]), delimiter=mark, skipinitialspace=True
+    )
+    first = start
+    with as_input_error(f"{name} has a cell too long for a table. Check the file.", csv.Error):
+        for cells in reader:
+            end = start + reader.line_num
+            # A cell may span lines, but a stray quote must not swallow the rows below it.
+            if (
+                first > start
+                and "\n" in "".join(cells)
+                and "".join(lines[first:end]).count('"') % 2
+            ):
+                raise InputError(
+                    f"Line {first + 1} of {name} has a quotation mark not closed. Remove it."
+                )
+            yield first + 1, [_cell(cell) for cell in cells]
+            first = end
 
 
 def _sheets(path: Path) -> Iterator[Iterator[Line]]:

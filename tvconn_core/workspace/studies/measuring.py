@@ -11,6 +11,7 @@ from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.estimators import fit, memory_seconds
 from tvconn_core.inference.checks import Verdict, check_model
+from tvconn_core.inference.refits import with_trials
 from tvconn_core.measures import MEASURES, default_freqs
 from tvconn_core.measures.bands import Band, band_weights
 from tvconn_core.model import Model
@@ -37,6 +38,10 @@ def measure_row(
     source = open_row(index)
     preparation = row_preparation(study.common, study.rows[index], source)
     recording = prepare_source(source, preparation, part(progress, 0, 0.1))
+    if seconds := study.common.seconds:
+        trials, _, samples = recording.data.shape
+        if 0 < (wanted := round(seconds * recording.sfreq / samples)) < trials:
+            recording = with_trials(recording, np.arange(wanted) * trials // wanted)
     return measure_recording(study.common, recording, part(progress, 0.1, 1))
 
 
@@ -141,7 +146,7 @@ def _chosen(times: Floats, span: Span, most: int) -> Ints:
     """Return the places of evenly spread times within a span, or of the one nearest to it."""
     inside = np.flatnonzero((times >= span[0]) & (times < span[1]))
     if not len(inside):
-        return np.abs(times - np.mean(span)).argmin(keepdims=True)
+        return np.atleast_1d(np.abs(times - np.mean(span)).argmin())
     return inside[:: -(-len(inside) // most)]
 
 

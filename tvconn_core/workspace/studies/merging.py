@@ -17,9 +17,9 @@ from tvconn_core.progress import Progress, silent
 from tvconn_core.workspace.studies.measuring import grid_freqs, grid_spans, link_ends
 from tvconn_core.workspace.studies.recipe import Shared, Study
 
-_UNEQUAL = 1.5  # the ratio between two sides that earns a warning
+_UNEQUAL = 1.15  # the ratio between two sides that earns a warning
 _AMOUNTS = {
-    "seconds": ("amount of data", "Choose a span that all rows have."),
+    "seconds": ("amount of data", "Balance the rows, and remove very short ones."),
     "memory": ("memory of the estimator", "Set the window or the forgetting factor yourself."),
 }
 

@@ -41,6 +41,11 @@ class Method(Settings):
         max_length=32,
         description="Up to 32 (start, end) pairs in seconds, or none for all the time.",
     )
+    balance: bool = Field(
+        default=True,
+        description="Use as much data of each row as the shortest has, since less data makes all "
+        "links look stronger.",
+    )
 
     @model_validator(mode="after")
     def _suits_state_space(self) -> Self:
@@ -65,6 +70,7 @@ class Shared(Settings):
     method: Method = Field(description="The method with its channels, order and bands filled in.")
     sfreq: float = Field(description="The rate in Hz that every row is brought to.")
     span: Span | None = Field(description="The times in seconds, if all rows have the same.")
+    seconds: float | None = Field(default=None, description="The most data that a row may use.")
 
 
 class Study(Settings):

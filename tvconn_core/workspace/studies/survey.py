@@ -14,6 +14,7 @@ from tvconn_core.estimators.signals import standardise
 from tvconn_core.inference.groups.design import Design
 from tvconn_core.inference.groups.rows import Row
 from tvconn_core.measures.bands import checked_bands
+from tvconn_core.memory import check_free
 from tvconn_core.recording import Recording
 from tvconn_core.recording.preparation import Preparation, plan, prepare_source
 from tvconn_core.recording.preparation.montages import chosen_channels, offered_channels
@@ -26,6 +27,7 @@ Opener = Callable[[int], Source]
 PILOT_ROWS = 7
 _PILOT_SECONDS = 60.0
 _AMPLE_RATE = 100.0
+_BYTES_A_CELL, _BYTES_A_GRID = 48, 320  # for each link of each row
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class _Header:
     channels: dict[str, str]  # by key
     sfreq: float
     span: tuple[float, float]
+    seconds: float  # of all its trials
 
 
 def settled(study: Study, open_row: Opener) -> Study:
@@ -60,9 +63,14 @@ def settled(study: Study, open_row: Opener) -> Study:
         )
     bands = sorted(checked_bands(method.bands, sfreq).items(), key=lambda band: band[1])
     method = method.changed(bands=dict(bands), prepare=method.prepare.changed(channels=channels))
+    _check_memory(method, len(headers))
     spans = np.array([header.span for header in headers.values()])
     alike = np.ptp(spans, axis=0).max() < 2 / sfreq
-    shared = Shared(method=method, sfreq=sfreq, span=tuple(spans[0]) if alike else None)
+    seconds, cuts = _balanced([header.seconds for header in headers.values()], method)
+    notes += cuts
+    shared = Shared(
+        method=method, sfreq=sfreq, span=tuple(spans[0]) if alike else None, seconds=seconds
+    )
     shared = _piloted(shared, _pilots(shared, study.rows, list(headers), open_row))
     if redundant := [c for c in channels if c not in (shared.method.prepare.channels or ())]:
         notes.append(
@@ -96,7 +104,28 @@ def row_preparation(shared: Shared, row: Row, source: Source) -> Preparation:
     own = _own_preparation(shared.method.prepare, row, source)
     if len(own.channels or ()) != len(shared.method.prepare.channels or ()):
         raise InputError("Its channels have changed since the study began. Run the study again.")
-    return own.changed(resample=None if np.isclose(source.sfreq, shared.sfreq) else shared.sfreq)
+    own = own.changed(resample=None if np.isclose(source.sfreq, shared.sfreq) else shared.sfreq)
+    return _shortened(own, source, shared.seconds) if shared.seconds else own
+
+
+def _shortened(preparation: Preparation, source: Source, seconds: float) -> Preparation:
+    """Keep the start of a continuous recording; leave epochs as they are."""
+    if source.n_trials > 1 or preparation.events:
+        return preparation
+    start, stop = preparation.span or (source.tmin, source.tmin + source.duration)
+    start = max(start, source.tmin)
+    return preparation.changed(span=(start, min(stop, start + seconds)))
+
+
+def _balanced(amounts: list[float], method: Method) -> tuple[float | None, list[str]]:
+    """Return the seconds that every row is cut to. A very short row does not set them."""
+    seconds = min(amount for amount in amounts if 2 * amount >= median_high(amounts))
+    if not method.balance or max(amounts) < 1.01 * seconds:
+        return None, []
+    return seconds, [
+        f"The rows hold from {min(amounts):.4g} to {max(amounts):.4g} s of data. To balance them, "
+        f"at most {seconds:.4g} s of each were used: its start, or evenly spread epochs."
+    ]
 
 
 def _own_preparation(preparation: Preparation, row: Row, source: Source) -> Preparation:
@@ -122,7 +151,7 @@ def _header(source: Source, row: Row, method: Method) -> _Header:
                 f"{high:g} s. Choose intervals within the data."
             )
     names = [each.name for each in chosen_channels(source, own)]
-    return _Header(_by_key(names), planned.sfreq, (start, stop))
+    return _Header(_by_key(names), planned.sfreq, (start, stop), (stop - start) * planned.n_trials)
 
 
 def _odd_ones(headers: Mapping[int, _Header]) -> dict[int, str]:
@@ -169,6 +198,15 @@ def _common_channels(headers: Mapping[int, _Header], study: Study) -> tuple[list
     return common, [note] * bool(lost)
 
 
+def _check_memory(method: Method, rows: int) -> None:
+    """The last step holds every row's values and grid, a few times over."""
+    cells = len(method.bands or ()) * len(method.intervals or [None])
+    needed = (
+        rows * len(method.prepare.channels or ()) ** 2 * (_BYTES_A_CELL * cells + _BYTES_A_GRID)
+    )
+    check_free(needed, "Comparing these rows", "Choose fewer channels, bands or intervals.")
+
+
 def _pilots(
     shared: Shared, rows: Sequence[Row], usable: list[int], open_row: Opener
 ) -> list[Recording]:
@@ -178,11 +216,7 @@ def _pilots(
     for index in (usable[place] for place in places):
         try:
             source = open_row(index)
-            own = row_preparation(shared, rows[index], source)
-            if source.n_trials == 1 and not own.events:
-                start, stop = own.span or (source.tmin, source.tmin + source.duration)
-                start = max(start, source.tmin)
-                own = own.changed(span=(start, min(stop, start + _PILOT_SECONDS)))
+            own = _shortened(row_preparation(shared, rows[index], source), source, _PILOT_SECONDS)
             pilot = prepare_source(source, own)
             standardise(pilot)
             pilots.append(pilot)
