@@ -74,7 +74,8 @@ def stop(process: subprocess.Popen[bytes]) -> None:
     process.terminate()
     with suppress(subprocess.TimeoutExpired):
         process.wait(15)
-    for member in (process, *family):
+    process.kill()
+    for member in family:
         with suppress(psutil.NoSuchProcess):
             member.kill()
     process.wait()

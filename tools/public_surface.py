@@ -55,7 +55,7 @@ _INTERNAL = {
 
 def library() -> Entries:
     """Yield each public call with its positional arguments, and its keywords."""
-    public = [getattr(tv, name) for name in tv.__all__ if name != "__version__"]
+    public = [getattr(tv, name) for name in vars(tv)["__all__"] if name != "__version__"]
     for each in [*public, *_RETURNED]:
         if inspect.isclass(each):
             yield from _members(each)

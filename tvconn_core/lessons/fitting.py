@@ -1,5 +1,7 @@
 """Lessons on the estimators and their settings."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -48,7 +50,7 @@ def _estimators(memory: float, width: float) -> Outcome:
         Link(source=2, target=1, weight=0.3),
     ]
     simulation = parts.simulated(links, _SAMPLES)
-    choices = {
+    choices: dict[str, tuple[str, dict[str, Any]]] = {
         "Kalman": ("cakf", {"forgetting": forgetting_for(memory, parts.SFREQ)}),
         "Window": ("window", {"window": 2 * memory}),
         "Linkwise": ("linkwise", {}),

@@ -102,7 +102,7 @@ def held_out_curve(
         restarts=min(settings.restarts, 2), iterations=min(settings.iterations, 30)
     )
     search = Search(rows.taking(~held), sfreq, lighter)
-    scores: list[Floats] = []
+    scores = []
     for states in range(1, settings.max_states + 1):
         start, stop = (np.array([states - 1, states]) / settings.max_states).tolist()
         fitted = search.best(states, part(progress, start, stop)).belief
