@@ -33,6 +33,15 @@ def test_gaps_break_the_line_and_text_stays_text():
     assert figure.layout.annotations[0].text == "&lt;i&gt;go"
 
 
+def test_rows_are_named_as_in_the_grid_and_close_events_do_not_overprint():
+    recording = noise(["P3..", "Fp1."], events=events(square=[3, 9], rt=[3.4]))
+    figure = traces_figure(recording, marked=["P3.."])
+    assert figure.layout.yaxis.ticktext == ("P3", "Fp1")
+    assert figure.data[0].line.color != figure.data[1].line.color
+    first, close, far = (label.yshift for label in figure.layout.annotations)
+    assert close < first == far
+
+
 def test_white_noise_has_its_closed_form_density_whatever_lies_in_a_gap():
     data = 3 * noise(seconds=100).data
     data[..., 5000:6000] *= 1e4

@@ -253,10 +253,11 @@ def _colorbar(scale: Scale, label: str) -> Any:
 
 def _frame_layout(bounds: Floats) -> dict[str, Any]:
     """Fix the axes about `bounds` [point, axis], so that no frame of a film moves them."""
+    below = {"y": 0, "yref": "container", "yanchor": "bottom", "orientation": "h"}
     shared = {
         "margin": {"l": 4, "r": 4, "t": 8, "b": 8},
         "hovermode": "closest",
-        "legend": {"y": 0, "orientation": "v", "font": {"size": 10}, "itemclick": False},
+        "legend": below | {"font": {"size": 10}, "itemclick": False},
         "uirevision": "graph",
     }
     low, high = bounds.min(axis=0), bounds.max(axis=0)

@@ -220,7 +220,7 @@ def _captions(values: xr.DataArray, ticked: bool) -> tuple[str, str]:
     times, freqs = values["time"].to_numpy(), values["freq"].to_numpy()
     return (
         f"In each cell, time runs from {times.min():.4g} to {times.max():.4g} s",
-        f"and frequency rises from {freqs.min():.3g} to {freqs.max():.3g} Hz",
+        f"In each cell, frequency rises from {freqs.min():.3g} to {freqs.max():.3g} Hz",
     )
 
 

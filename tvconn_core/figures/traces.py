@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from tvconn_core.arrays import Floats
 from tvconn_core.figures import theme
+from tvconn_core.figures.layouts import short_names
 from tvconn_core.recording.recording import BRAIN_KINDS, Recording, runs
 from tvconn_core.text import plotly_text
 
@@ -15,6 +16,8 @@ SPAN_COLOURS = {"Baseline": theme.SERIES[0], "Seizure": theme.SERIES[5]}
 _PIXELS = 1000
 _ROW_DEVIATIONS = 7.0
 _NAMED_EVENTS = 24
+_LETTERS_ACROSS = 100
+_LABEL_LINES = 3
 _MOST_MARKS = 200
 
 
@@ -39,18 +42,21 @@ def traces_figure(
     values = np.where(recording.gaps[trial], np.nan, recording.data[trial])
     rows, scale = _scaled(values, recording, gain)
     rows, step = _extremes(rows)
+    names = recording.channels
     lines = [
         go.Scatter(
             x0=recording.tmin,
             dx=step / recording.sfreq,
             y=(row - index).astype(np.float32),
-            name=plotly_text(name),
+            name=plotly_text(label),
             mode="lines",
             line={"width": 0.8, "color": theme.MARKED if name in marked else theme.INK},
             opacity=0.25 if name in dimmed else 1,
             hovertemplate="%{fullData.name}, %{x:.3f} s<extra></extra>",
         )
-        for index, (name, row) in enumerate(zip(recording.channels, rows, strict=True))
+        for index, (name, label, row) in enumerate(
+            zip(names, short_names(names), rows, strict=True)
+        )
     ]
     shown = (recording.tmin, float(recording.times[-1]) + 1 / recording.sfreq)
     shapes, labels = _marks(recording, trial, shown, spans or {})
@@ -125,12 +131,28 @@ def _marks(
     if "trial" in events and len(recording.data) > 1:
         events = events[events["trial"] == trial]
     events = events[events["onset"].between(*shown)].head(_MOST_MARKS)
-    for onset, label in zip(events["onset"], events["label"], strict=True):
+    for onset in events["onset"]:
         line = {"color": theme.SERIES[3], "width": 1.2, "dash": "dot"}
         shapes.append(_band(onset, onset, type="line", line=line))
-        if len(events) <= _NAMED_EVENTS:
-            labels.append(_label(plotly_text(label[:24]), onset, "left"))
+    if len(events) <= _NAMED_EVENTS:
+        labels += _event_labels(sorted(zip(events["onset"], events["label"], strict=True)), shown)
     return shapes, labels
+
+
+def _event_labels(
+    events: list[tuple[float, str]], shown: tuple[float, float]
+) -> list[dict[str, object]]:
+    """Name each event on the highest line that has room for it, if one has."""
+    letter = (shown[1] - shown[0]) / _LETTERS_ACROSS
+    free_from = [-np.inf] * _LABEL_LINES
+    labels = []
+    for onset, label in events:
+        line = next((line for line, free in enumerate(free_from) if free <= onset), None)
+        if line is not None:
+            text = label[:24]
+            free_from[line] = onset + letter * (len(text) + 1)
+            labels.append(_label(plotly_text(text), onset, "left") | {"yshift": -13 * line})
+    return labels
 
 
 def _band(start: float, stop: float, **look: object) -> dict[str, object]:
