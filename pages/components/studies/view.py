@@ -23,6 +23,10 @@ _NOTHING = (
     "That does not show that they are alike: the effect sizes say how large a difference could "
     "hide. More subjects, or fewer channels and bands, can find smaller ones."
 )
+_SHARES = (
+    "PDC is a share of its source's outflow, so when one link grows, the other links from that "
+    "channel shrink, and can be listed too."
+)
 _HEADS_HELP = (
     "The means show their strongest links, on one scale. In the difference, red is stronger in "
     "the first and blue is weaker."
@@ -53,6 +57,7 @@ def study_view(result_id: str, query: Mapping[str, str]) -> Component:
             "What differs" if tested else "Means",
             dmc.Text(summaries.headline(result), id=Ids.HEADLINE, fw=500),
             frame_table(table) if len(table) else ui.hint(_NOTHING) if tested else None,
+            ui.hint(_SHARES) if len(table) and result.attrs["measure"].endswith("pdc") else None,
             actions=html.A("Tidy table for R", href=tidy, className="link-button quiet"),
         ),
         _band_controls(result, query),

@@ -17,6 +17,7 @@ from tvconn_core.inference.groups.bids import read_bids
 from tvconn_core.inference.groups.design import Comparison
 from tvconn_core.inference.groups.table import read_table
 from tvconn_core.measures.bands import parse_bands
+from tvconn_core.text import typed_path
 from tvconn_core.workspace.exports import write_dataset
 from tvconn_core.workspace.recipe import Recipe
 from tvconn_core.workspace.studies.on_disk import Files, run_resuming
@@ -56,7 +57,7 @@ def command(
     ] = None,
 ) -> None:
     """Fit many subjects alike, and compare their groups or conditions. Run it again to resume."""
-    files, notes = _files(table.expanduser(), group_column, flags)
+    files, notes = _files(typed_path(table), group_column, flags)
     inputs = [table, *map(files.path, range(len(files.rows)))]
     check_target(output, *inputs)
     if tests:
@@ -74,7 +75,7 @@ def command(
     print_warnings(notes)
     study = Study.parse({"rows": files.rows, "method": method, "comparison": comparison})
     study = settled(study, files.open)
-    kept = (rows_folder or output.with_suffix(".rows")).expanduser()
+    kept = typed_path(rows_folder or output.with_suffix(".rows"))
     with progress_bar("Fitting") as progress:
         result = run_resuming(study, files, kept, progress, _say)
     for failure in summaries.failures(result):

@@ -12,6 +12,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.inference.groups.rows import Row
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording.readers import ReadOptions, Source, open_source
+from tvconn_core.text import typed_path
 from tvconn_core.version import __version__
 from tvconn_core.workspace.files import digest_text, stamp_files
 from tvconn_core.workspace.netcdf import read_dataset, write_dataset
@@ -32,8 +33,7 @@ class Files:
 
     def path(self, index: int) -> Path:
         """Return a row's file. A table written on Windows works elsewhere too."""
-        file = Path(self.rows[index].file.replace("\\", "/"))
-        return file.expanduser() if file.parts[:1] == ("~",) else self.folder / file
+        return self.folder / typed_path(self.rows[index].file.replace("\\", "/"))
 
     def open(self, index: int) -> Source:
         """Open a row's recording."""
