@@ -51,8 +51,13 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def _electrode_keys(label: str) -> list[str]:
+    """Return the key of each electrode in a label, so that the pair `F7-T3` finds `F7-T7`."""
+    return [electrode_key(part) for part in bare_label(label).split("-")]
+
+
 def _find(name: str, channels: Sequence[str]) -> int:
-    for key in (str, lambda label: bare_label(label).casefold(), electrode_key):
+    for key in (str, lambda label: bare_label(label).casefold(), _electrode_keys):
         matches = [i for i, channel in enumerate(channels) if key(channel) == key(name)]
         if len(matches) == 1:
             return matches[0]

@@ -215,6 +215,8 @@ def test_channels_that_are_not_good_brain_signals_are_fitted_only_when_named():
     assert "left out: b, heart, status." in model.warnings[0]
     test = tv.significance(recording, "window", measure="pdc", freqs=[5], surrogates=3, order=1)
     assert list(test.source) == ["a", "c"]
+    lone = recording.pick(["a", "heart", "status"])
+    assert tv.fit(lone, "window", order=1).channels == ["a", "heart"]
     named = tv.prepare(recording, channels=["a", "b", "c", "heart"])
     assert tv.fit(named, "window", order=1).channels == named.channels
 

@@ -115,10 +115,12 @@ def _scaled(matrices: Floats, factors: Floats) -> Floats:
 
 
 def _wanted_channels(recording: Recording) -> list[int]:
-    """Return the default selection, unless channels were chosen or it has no pair to connect."""
-    names = recording.channels
-    usual = [i for i in signal_channels(recording.kinds) if names[i] not in recording.bads]
-    return list(range(len(names))) if recording.selected or len(usual) < 2 else usual
+    """Return the channels that were chosen, or else the default selection if it holds a pair."""
+    names, kinds = recording.channels, recording.kinds
+    if recording.selected:
+        return list(range(len(names)))
+    usual = [i for i in signal_channels(kinds) if names[i] not in recording.bads]
+    return usual if len(usual) > 1 else [i for i, kind in enumerate(kinds) if kind != "trigger"]
 
 
 def _live_channels(
@@ -134,7 +136,7 @@ def _live_channels(
     high = np.fmax.reduce(recording.data, axis=(0, 2), where=where, initial=-np.inf)
     low = np.fmin.reduce(recording.data, axis=(0, 2), where=where, initial=np.inf)
     level = np.maximum(abs(high), abs(low))
-    live = np.intersect1d(wanted, np.flatnonzero(high / 2 - low / 2 > _FLAT * level))
+    live = np.array([i for i in wanted if high[i] / 2 - low[i] / 2 > _FLAT * level[i]], int)
     if len(live) < 2:
         raise InputError(
             f"Connectivity needs two channels that vary, and these data have {len(live)}. Choose "

@@ -214,7 +214,7 @@ def _checked_data(data: ArrayLike) -> Floats:
         if np.iscomplexobj(data):
             raise TypeError("complex data")
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         values = np.array(data, dtype=float, order="C", copy=None if shared else True)
     if values.ndim not in (2, 3) or values.size == 0:
         raise InputError(

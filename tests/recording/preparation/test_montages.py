@@ -128,3 +128,9 @@ def test_channels_keep_the_names_they_were_asked_by():
     assert_array_equal(result.data, recording.data[:, [3, 0, 1]])
     pairs = prepare(noise(["A1", "A2", "A3"]), montage="bipolar", channels=["a2-a3"])
     assert pairs.channels == ["a2-a3"]
+
+
+def test_a_pair_is_found_by_its_old_names():
+    recording = noise(["Fp1", "F7", "T7"])
+    result = prepare(recording, montage="double-banana", channels=["F7-T3"])
+    assert_allclose(result.data[:, 0], recording.data[:, 1] - recording.data[:, 2])
