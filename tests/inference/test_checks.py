@@ -43,6 +43,15 @@ def test_too_low_an_order_is_caught(five, name):
     assert found.status == "fail"
 
 
+@pytest.mark.parametrize(("cutoff", "status"), [(0.88, "caution"), (0.5, "fail")])
+def test_a_misfit_only_in_the_anti_alias_band_is_a_caution(five, cutoff, status):
+    rec = five.recording
+    filtered = rec.replace(data=signal.sosfilt(signal.butter(12, cutoff, output="sos"), rec.data))
+    found = Verdict.of(check_model(filtered, five.truth.thinned(20)))["spectrum"]
+    assert found.status == status
+    assert (f"below {0.4 * rec.sfreq:.3g} Hz" in found.remedy) == (status == "caution")
+
+
 def test_the_portmanteau_statistic_is_that_of_statsmodels(five):
     rec = five.recording
     checked = check_model(rec, tv.fit(rec, "window", order=2, window=len(rec.times) / rec.sfreq))

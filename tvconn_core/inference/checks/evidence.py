@@ -25,6 +25,9 @@ _SIMULATED_TIMES = 64
 _SIMULATED_SAMPLES = 768
 _SETTLING_SAMPLES = 256
 
+# Above this share of the Nyquist frequency, any recorder's anti-alias filter rolls off.
+PASS_BAND = 0.8
+
 
 class Evidence:
     """A model, the data that it was fitted to, and signals that it makes itself.

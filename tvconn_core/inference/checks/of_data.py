@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvconn_core.arrays import Floats
-from tvconn_core.inference.checks.evidence import Evidence
+from tvconn_core.inference.checks.evidence import PASS_BAND, Evidence
 from tvconn_core.inference.checks.verdict import (
     ENOUGH_SAMPLES,
     TOO_FEW_SAMPLES,
@@ -98,7 +98,7 @@ def filtering(evidence: Evidence) -> Outcome:
     levels = np.median(decibels(welch(evidence.data, evidence.usable, length)[0]), axis=0)
     freqs = np.fft.rfftfreq(length, 1 / recording.sfreq)
     declared = (
-        recording.lowpass if recording.lowpass and recording.lowpass < 0.8 * nyquist else None
+        recording.lowpass if recording.lowpass and recording.lowpass < PASS_BAND * nyquist else None
     )
     edge = declared or _cliff(levels, freqs)
     status: Status = "pass"
@@ -141,4 +141,4 @@ def _cliff(levels: Floats, freqs: Floats) -> float | None:
         return None
     first = starts[np.argmax(fall >= _CLIFF_DB)]
     edge = float(freqs[np.argmax(above < above[first] - 6)])
-    return edge if edge < 0.8 * freqs[-1] else None
+    return edge if edge < PASS_BAND * freqs[-1] else None

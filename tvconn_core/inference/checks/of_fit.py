@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from tvconn_core.arrays import Bools, Floats
-from tvconn_core.inference.checks.evidence import Evidence
+from tvconn_core.inference.checks.evidence import PASS_BAND, Evidence
 from tvconn_core.inference.checks.verdict import Outcome, Point, Status, graded
 from tvconn_core.inference.residuals import lagged_products
 from tvconn_core.inference.spectra import decibels, segment_length, welch
@@ -110,9 +110,9 @@ def spectrum(evidence: Evidence) -> Outcome:
     real, segments = welch(evidence.data, evidence.usable, length)
     made, _ = welch(evidence.simulated, _all_usable(evidence.simulated), length)
     levels = decibels(np.stack([real, made]))[:, :, 1:]
-    errors = ((levels[0] - levels[1]) ** 2).mean(axis=1)
-    chance = (10 / np.log(10)) ** 2 * 1.2 / max(segments, 1)
-    status: Status = graded(np.sqrt(max(errors.mean() - chance, 0)), 2.0, 4.0)
+    freqs = np.fft.rfftfreq(length, 1 / evidence.model.sfreq)[1:]
+    misses = (levels[0] - levels[1]) ** 2
+    errors, status = misses.mean(axis=1), _graded_misses(misses, segments)
     worst = evidence.model.channels[int(errors.argmax())]
     finding = (
         f"The model's spectrum follows the data's, within {np.sqrt(errors.mean()):.1f} dB."
@@ -120,13 +120,28 @@ def spectrum(evidence: Evidence) -> Outcome:
         else f"The model's spectrum is {np.sqrt(errors.mean()):.1f} dB off the data's, most at "
         f"{worst}, so links may show at the wrong frequencies."
     )
+    edge = PASS_BAND * evidence.model.sfreq / 2
+    below = misses[:, freqs <= edge]
+    if status != "pass" and below.size and _graded_misses(below, segments) == "pass":
+        status, remedy = "caution", f"Read only the links below {edge:.3g} Hz, or raise the order."
+        finding = (
+            f"The model's spectrum follows the data's up to {edge:.3g} Hz, within "
+            f"{np.sqrt(below.mean()):.1f} dB, but not above, where anti-alias filters roll off: "
+            f"in all it is {np.sqrt(errors.mean()):.1f} dB off, most at {worst}."
+        )
     coords = {
         "check_signal": ["data", "model"],
         "check_channel": evidence.model.channels,
-        "check_freq": np.fft.rfftfreq(length, 1 / evidence.model.sfreq)[1:],
+        "check_freq": freqs,
     }
     spectra = xr.DataArray(levels, coords, attrs={"worst": int(errors.argmax())})
     return Point("spectrum", title, status, finding, remedy), {"check_spectra": spectra}
+
+
+def _graded_misses(misses: Floats, segments: int) -> Status:
+    """Grade squared differences in dB, less what a mean of so many segments has by chance."""
+    chance = (10 / np.log(10)) ** 2 * 1.2 / max(segments, 1)
+    return graded(np.sqrt(max(misses.mean() - chance, 0)), 2.0, 4.0)
 
 
 def _whitener(covariance: Floats, rank: int) -> Floats:
