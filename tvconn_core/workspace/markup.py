@@ -74,6 +74,15 @@ class Markup(Settings):
         field = "reference" if self.montage == "average" else "montage"
         return Preparation.parse({"drop": self.drop, field: self.montage})
 
+    def applied_to(self, defaults: Preparation) -> Preparation:
+        """Return a suggested preparation, with the bad channels and the montage."""
+        marks = self.preparation
+        channels = [name for name in defaults.channels or () if name not in marks.drop]
+        return defaults.changed(
+            **marks.model_dump(exclude_defaults=True),
+            channels=channels if channels and not marks.montage else None,
+        )
+
     def check(self, source: Source) -> None:
         """Raise if the montage or a span does not suit the recording."""
         chosen_channels(source, self.preparation)

@@ -56,13 +56,7 @@ def _recipe(preparation: Preparation, **estimation: object) -> Recipe:
 
 
 def _marked_defaults(source: Source, markup: Markup) -> Preparation:
-    defaults = default_preparation(source)
-    marks = markup.preparation
-    channels = [name for name in defaults.channels or () if name not in marks.drop]
-    return defaults.changed(
-        **marks.model_dump(exclude_defaults=True),
-        channels=channels if channels and not marks.montage else None,
-    )
+    return markup.applied_to(default_preparation(source))
 
 
 def _standard(source: Source, markup: Markup) -> Recipe:

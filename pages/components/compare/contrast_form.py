@@ -18,6 +18,7 @@ from tvconn_core.inference.contrasts.settings import (
 from tvconn_core.inference.options import level_from
 from tvconn_core.measures.bands import bands_text, parse_bands
 from tvconn_core.recording.preparation import plan
+from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 
 from .. import ui
@@ -74,7 +75,9 @@ def _recording_names() -> dict[str, str]:
 def _settings(first: str, recipe: ContrastRecipe | None, others: list[str]) -> Component:
     try:
         recording = desk().recording(first)
-        recipe = recipe or ContrastRecipe.suggested(recording.source())
+        if recipe is None:
+            recipe = ContrastRecipe.suggested(recording.source())
+            recipe = recipe.changed(prepare=Markup.of(recording).applied_to(recipe.prepare))
     except InputError as error:
         return ui.error(str(error))
     sfreq = recipe.prepare.resample or recording.source().sfreq
