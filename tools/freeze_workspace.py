@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 import tvconn_core as tv
+from tvconn_core.recording.positions import TEN_TWENTY, standard_positions
 from tvconn_core.workspace.backup import copy_checked
 from tvconn_core.workspace.desk import Desk
 from tvconn_core.workspace.records import FORMAT_VERSION
 from tvconn_core.workspace.stored import StoredResult
+from tvconn_core.workspace.tasks import task_kinds
 from tvconn_core.workspace.workspace import Workspace
 
 ARCHIVE = Path(__file__).resolve().parent.parent / f"tests/workspace/version_{FORMAT_VERSION}"
@@ -51,14 +53,45 @@ def _fill(workspace: Workspace, folder: Path) -> dict[str, Any]:
     anna.submit("significance", [shared], {"freqs": [10, 20], "surrogates": 99, "level": 0.05})
     anna.submit("states", [simulation], {"search": {"states": 2, "order": 1}})
     anna.submit("state-space", [simulation], {})
+    anna.submit("order", [shared], {})
+    _submit_on_epochs(anna)
+    _submit_study(anna)
     workspace.run_queued()
-    assert all(job.state == "done" for job in anna.jobs()), anna.jobs()
+    assert all(job.state == "done" for job in anna.jobs()), [job.error for job in anna.jobs()]
+    assert {result.kind for result in anna.results()} == set(task_kinds())
     return {
         "password": PASSWORD,
         "shared": shared,
         "results": {result.id: _facts(result) for result in anna.results()},
         "queued": anna.submit("fit", [table], kalman).id,
     }
+
+
+def _submit_on_epochs(desk: Desk) -> None:
+    names = TEN_TWENTY[:14]
+    signals = tv.simulate("network", channels=14, samples=48, trials=12, noise="laplace").recording
+    placed = signals.replace(
+        channels=names, positions=standard_positions(names), kinds=None, sfreq=80.0, tmin=-0.2
+    )
+    epochs = desk.add_recording(placed, "Simulated epochs").id
+    contrast = {
+        "prepare": {"channels": names[:2]},
+        "fit": {"estimator": "window", "order": 1, "window": 0.2},
+        "contrast": {"baseline": (-0.2, 0), "intervals": [(0, 0.2)]},
+    }
+    desk.submit("compare", [epochs], contrast)
+    desk.submit("sources", [epochs], {"components": 2})
+    network = {"inputs": ["back"], "forward": [("back", "front")]}
+    places = {"back": (0, -40, 20), "front": (0, 40, 20)}
+    dcm = {"sources": places, "networks": {"up": network}, "span": (0, 0.3), "starts": 1}
+    desk.submit("dcm", [epochs], dcm)
+
+
+def _submit_study(desk: Desk) -> None:
+    subjects = [desk.add_simulation("zero-lag", seed, samples=300).id for seed in range(1, 9)]
+    rows = [{"file": f"s{n}", "subject": f"s{n}", "group": "ab"[n % 2]} for n in range(8)]
+    method = {"fit": {"estimator": "window", "order": 2}}
+    desk.submit("study", subjects, {"rows": rows, "inputs": list(range(8)), "method": method})
 
 
 def _add_table(desk: Desk, path: Path) -> str:

@@ -15,6 +15,8 @@ import xarray as xr
 import tvconn_core as tv
 from tests.workspace.helpers import QUICK_FIT, add_table, wait_for
 from tvconn_core.workspace.backup import copy_checked
+from tvconn_core.workspace.exports.report import report
+from tvconn_core.workspace.exports.subject import Subject
 from tvconn_core.workspace.memo import Memo
 from tvconn_core.workspace.netcdf import (
     read_dataset,
@@ -185,7 +187,7 @@ def test_a_workspace_of_the_first_release_opens(tmp_path):
     for result in anna.results():
         was = expected["results"][result.id]
         assert (result.name, result.kind) == (was["name"], was["kind"])
-        assert result.params is not None
+        assert "for research, not for diagnosis" in report(Subject(anna, result)).lower()
         for name, total in was["sums"].items():
             assert float(result.dataset()[name].sum()) == pytest.approx(total)
         if result.kind == "fit":
