@@ -17,9 +17,9 @@ from .components import ui
 from .components.fields import Fields, given, side_by_side
 from .components.frames import frame_table
 from .components.lead_field import LeadFieldUpload
+from .components.result_parts import figure_card, result_page, two_columns
 from .components.session import desk
 from .components.states.launcher import Launcher
-from .components.states.opened import figure_card, result_page, two_columns
 
 dash.register_page(__name__, path="/state-space", title="State space · tvconn")
 

@@ -32,8 +32,9 @@ def test_a_job_may_take_three_quarters_of_a_container(container):
         lambda sim: tv.fit(sim.recording, "akf", order=8, step=1),
         lambda sim: sim.truth.connectivity("pdc", range(1, 41)),
         lambda sim: tv.fit_states(sim.recording, states=3, order=20),
+        lambda sim: tv.significance(sim.recording, "akf", order=1, forgetting=0.999),
     ],
-    ids=["fit", "connectivity", "fit_states"],
+    ids=["fit", "connectivity", "fit_states", "significance"],
 )
 def test_work_beyond_a_containers_limit_is_refused(container, work):
     sim = tv.simulate("five-node", samples=20_000)

@@ -10,7 +10,7 @@ from typer import Option
 from tvconn_core.cli.console import print_warnings
 from tvconn_core.errors import InputError
 from tvconn_core.text import typed_path
-from tvconn_core.workspace.exports import check_output, write_dataset
+from tvconn_core.workspace.exports import check_output, write_result
 
 OutputOption = Annotated[Path, Option("--output", "-o", help="Where to write: .nc or .csv.")]
 
@@ -25,7 +25,7 @@ def check_target(output: Path, *inputs: Path) -> None:
 
 def deliver(result: xr.Dataset, output: Path, headline: str, table: pd.DataFrame) -> None:
     """Write a result, and print what was found."""
-    write_dataset(output, result)
+    write_result(output, result)
     print_warnings(result.attrs.get("warnings", ()))
     print(headline)
     if len(table):

@@ -18,8 +18,8 @@ from tvconn_core.workspace.stored import StoredResult
 from .. import ui
 from ..fields import options, side_by_side
 from ..frames import frame_table
+from ..result_parts import figure_card, result_page, two_columns
 from ..session import desk
-from .opened import figure_card, result_page, two_columns
 
 _MEASURES = ("gpdc", "pdc", "lpdc", "epdc", "dtf")
 _AS_RECORDED = "-"

@@ -12,12 +12,11 @@ from dash.development.base_component import Component
 
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
-from tvconn_core.inference.contrasts.settings import intervals_between
+from tvconn_core.inference.contrasts.settings import edges_text, intervals_between
 from tvconn_core.inference.groups.design import Comparison, levels
 from tvconn_core.inference.groups.rows import Row, harmonised
 from tvconn_core.inference.options import level_from
-from tvconn_core.measures import MEASURES
-from tvconn_core.measures.bands import parse_bands
+from tvconn_core.measures.bands import bands_text, parse_bands
 from tvconn_core.recording.preparation import default_preparation
 from tvconn_core.states.space.settings import Identification
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
@@ -27,7 +26,7 @@ from tvconn_core.workspace.studies.survey import narrowed
 
 from .. import ui
 from ..estimator_form import EstimatorForm
-from ..fields import Fields, given, options, side_by_side
+from ..fields import MEASURE_LABELS, Fields, given, options, side_by_side
 from ..job_watch import JobWatch
 from ..preparation_form import PreparationForm
 from ..session import desk
@@ -44,7 +43,7 @@ _CORRECTIONS = {"fdr": "False discovery rate", "cluster": "Clusters"}
 _NAMES = ("first", "second", "within")
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     EXAMPLE = "study-example"  # the recording whose channels and events the form offers
     RECIPE = "study-recipe"
     PREPARATION = "study-preparation"
@@ -71,18 +70,18 @@ def study_form(like: StoredResult | None) -> Component:
     right = [
         _comparison(comparison),
         _measure(method),
-        html.Div(ESTIMATOR.layout(method.fit, _rate(example, method)), id=Ids.ESTIMATOR),
-        dmc.Button("Run the study", id=Ids.RUN),
-        html.Div(id=Ids.FAULT, className="unless-empty"),
+        html.Div(ESTIMATOR.layout(method.fit, _rate(example, method)), id=Id.ESTIMATOR),
+        dmc.Button("Run the study", id=Id.RUN),
+        html.Div(id=Id.FAULT, className="unless-empty"),
         WATCH.layout(),
     ]
-    columns = [html.Div(left, id=Ids.PREPARATION), dmc.Stack(right)]
+    columns = [html.Div(left, id=Id.PREPARATION), dmc.Stack(right)]
     return dmc.Stack(
         [
             table.table_card(rows),
-            html.Div(dmc.SimpleGrid(columns, cols={"base": 1, "md": 2}), id=Ids.RECIPE),
+            html.Div(dmc.SimpleGrid(columns, cols={"base": 1, "md": 2}), id=Id.RECIPE),
             FIELDS.store(),
-            dcc.Store(Ids.EXAMPLE, data=example.id if example else ""),
+            dcc.Store(Id.EXAMPLE, data=example.id if example else ""),
         ]
     )
 
@@ -144,11 +143,9 @@ def _comparison(comparison: Comparison) -> Component:
 
 
 def _measure(method: Method) -> Component:
-    measures = {name: measure.label for name, measure in MEASURES.items()}
-    measures[_STATE_SPACE] = "State-space Granger"
+    measures = MEASURE_LABELS | {_STATE_SPACE: "State-space Granger"}
     space = method.state_space or Identification.parse({})
-    bands = ", ".join(f"{n}={low:g}-{high:g}" for n, (low, high) in (method.bands or {}).items())
-    edges = ", ".join(f"{edge:g}" for edge in sorted(set(sum(method.intervals or (), ()))))
+    bands, edges = bands_text(method.bands), edges_text(method.intervals)
     sizes = side_by_side(
         FIELDS.automatic("order", "Hidden states", space.order),
         FIELDS.automatic("horizon", "Horizon (samples)", space.horizon),
@@ -158,7 +155,7 @@ def _measure(method: Method) -> Component:
     return ui.card(
         "What to measure",
         FIELDS.select("measure", "Measure", chosen, measures),
-        html.Div(sizes, id=Ids.SPACE),
+        html.Div(sizes, id=Id.SPACE),
         side_by_side(
             FIELDS.text(
                 "bands", "Bands (Hz)", bands, "As in mu=8-12, beta.", placeholder="Standard"
@@ -211,12 +208,12 @@ def _status(rows: list[Row]) -> Component | None:
 
 
 @callback(
-    Output(table.Ids.STATUS, "children"),
-    Output(Ids.RECIPE, "hidden"),
-    Output(Ids.PREPARATION, "children"),
-    Output(Ids.EXAMPLE, "data"),
+    Output(table.Id.STATUS, "children"),
+    Output(Id.RECIPE, "hidden"),
+    Output(Id.PREPARATION, "children"),
+    Output(Id.EXAMPLE, "data"),
     *table.CHANGES,
-    State(Ids.EXAMPLE, "data"),
+    State(Id.EXAMPLE, "data"),
 )
 def _follow_table(records: Any, _: Any, shown: str) -> tuple[Any, ...]:
     """Editing the table keeps the recipe, for as long as its example stays in it."""
@@ -230,7 +227,7 @@ def _follow_table(records: Any, _: Any, shown: str) -> tuple[Any, ...]:
 @callback(
     Output(ESTIMATOR.rate, "data"),
     Input(PREPARATION.values, "data"),
-    State(Ids.EXAMPLE, "data"),
+    State(Id.EXAMPLE, "data"),
 )
 def _follow_rate(values: Any, example: str) -> Any:
     rate = given(values).get("resample")
@@ -259,14 +256,14 @@ def _offer_names(records: Any, _: Any, compare: str, *chosen: str | None) -> lis
 
 @callback(
     Output(WATCH.job, "data"),
-    Output(Ids.FAULT, "children"),
-    Input(Ids.RUN, "n_clicks"),
-    State(table.Ids.GRID, "rowData"),
-    State(Ids.EXAMPLE, "data"),
+    Output(Id.FAULT, "children"),
+    Input(Id.RUN, "n_clicks"),
+    State(table.Id.GRID, "rowData"),
+    State(Id.EXAMPLE, "data"),
     State(FIELDS.values, "data"),
     State(PREPARATION.values, "data"),
     State(ESTIMATOR.values, "data"),
-    running=[(Output(Ids.RUN, "loading"), True, False)],
+    running=[(Output(Id.RUN, "loading"), True, False)],
     prevent_initial_call=True,
 )
 def _run(clicks: int, records: Any, example: str, values: Any, *forms: Any) -> tuple[Any, Any]:
@@ -284,7 +281,7 @@ def _run(clicks: int, records: Any, example: str, values: Any, *forms: Any) -> t
 
 clientside_callback(
     f"(measure) => [measure === '{_STATE_SPACE}', measure !== '{_STATE_SPACE}']",
-    Output(Ids.ESTIMATOR, "hidden"),
-    Output(Ids.SPACE, "hidden"),
+    Output(Id.ESTIMATOR, "hidden"),
+    Output(Id.SPACE, "hidden"),
     Input(FIELDS.id("measure"), "value"),
 )

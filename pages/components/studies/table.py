@@ -1,6 +1,5 @@
 """A study's table: typed, imported from a file, or filled from a BIDS folder."""
 
-import base64
 import tempfile
 from collections.abc import Callable, Sequence
 from enum import StrEnum
@@ -19,7 +18,7 @@ from tvconn_core.text import file_name
 from tvconn_core.workspace.studies import on_desk
 
 from .. import ui
-from ..fields import options
+from ..fields import options, uploaded
 from ..session import desk
 
 _LARGEST_TABLE = 5_000_000
@@ -36,7 +35,7 @@ _IMPORT_HELP = (
 Change = tuple[list[Row], Sequence[str]]  # the new rows, and notes on them
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     GRID = "study-grid"
     CHOSEN = "study-chosen"
     ADD = "study-add"
@@ -50,7 +49,7 @@ class Ids(StrEnum):
 
 
 # Typing changes the rows in place, which Dash does not notice.
-CHANGES = (Input(Ids.GRID, "rowData"), Input(Ids.GRID, "cellValueChanged"))
+CHANGES = (Input(Id.GRID, "rowData"), Input(Id.GRID, "cellValueChanged"))
 
 
 def table_card(rows: Sequence[Row]) -> Component:
@@ -61,16 +60,16 @@ def table_card(rows: Sequence[Row]) -> Component:
         for name, files in on_desk.server_datasets(desk()).items()
     }
     choose = dmc.MultiSelect(
-        id=Ids.CHOSEN, label="Recordings to add", data=options(names), searchable=True, w=380
+        id=Id.CHOSEN, label="Recordings to add", data=options(names), searchable=True, w=380
     )
     served = dmc.Select(
-        id=Ids.BIDS,
+        id=Id.BIDS,
         label="BIDS folder on the server",
         data=options(datasets),
         display=None if datasets else "none",
     )
-    upload = dcc.Upload(dmc.Button("Import a table", variant="default"), id=Ids.UPLOAD)
-    ways = [choose, _button("Add", Ids.ADD), _button("Add all", Ids.ADD_ALL), upload, served]
+    upload = dcc.Upload(dmc.Button("Import a table", variant="default"), id=Id.UPLOAD)
+    ways = [choose, _button("Add", Id.ADD), _button("Add all", Id.ADD_ALL), upload, served]
     behaviour = {
         "rowSelection": {"mode": "multiRow"},
         "singleClickEdit": True,
@@ -78,17 +77,17 @@ def table_card(rows: Sequence[Row]) -> Component:
         "enterNavigatesVerticallyAfterEdit": True,
         "localeText": {"noRowsToShow": "Add recordings, or import a table."},
     }
-    grid = ui.table(_records(rows), _columns(names), height=340, options=behaviour, id=Ids.GRID)
-    status = html.Div(id=Ids.STATUS, style={"flex": 1}, **ui.aria(live="polite"))
+    grid = ui.table(_records(rows), _columns(names), height=340, options=behaviour, id=Id.GRID)
+    status = html.Div(id=Id.STATUS, style={"flex": 1}, **ui.aria(live="polite"))
     return ui.card(
         "Recordings",
         dmc.Group(ways, align="end", gap="xs"),
         ui.hint(_IMPORT_HELP),
-        html.Div(id=Ids.MESSAGE, className="unless-empty"),
+        html.Div(id=Id.MESSAGE, className="unless-empty"),
         grid,
-        dmc.Group([status, _button("Remove ticked rows", Ids.REMOVE)], wrap="nowrap"),
+        dmc.Group([status, _button("Remove ticked rows", Id.REMOVE)], wrap="nowrap"),
         ui.hint(_HELP),
-        actions=_button("Try two simulated groups", Ids.SIMULATE),
+        actions=_button("Try two simulated groups", Id.SIMULATE),
     )
 
 
@@ -128,10 +127,8 @@ def _imported(rows: list[Row], contents: str, name: str) -> Change:
     """A table of files replaces the rows; one of subjects alone fills in their groups."""
     if len(contents) > _LARGEST_TABLE:
         raise InputError(f"{name} is too large for a table. Recordings go on the Data page.")
-    with as_input_error("The file did not arrive whole. Choose it again.", ValueError):
-        content = base64.b64decode(contents.rpartition(",")[2])
     with tempfile.TemporaryDirectory(prefix="tvconn-") as folder:
-        (path := Path(folder, file_name(name, "table"))).write_bytes(content)
+        (path := Path(folder, file_name(name, "table"))).write_bytes(uploaded(contents))
         table = read_table(path)
     if table.has_files:
         return on_desk.linked(desk(), table.rows), table.notes
@@ -157,20 +154,20 @@ def _without(records: Any, ticked: Any) -> Change:
 
 
 @callback(
-    Output(Ids.GRID, "rowData"),
-    Output(Ids.GRID, "columnDefs"),
-    Output(Ids.MESSAGE, "children"),
-    Output(Ids.CHOSEN, "value"),
-    Output(Ids.UPLOAD, "contents"),
-    Output(Ids.BIDS, "value"),
-    Input(Ids.UPLOAD, "contents"),
-    Input(Ids.BIDS, "value"),
-    *(Input(button, "n_clicks") for button in (Ids.ADD, Ids.ADD_ALL, Ids.REMOVE, Ids.SIMULATE)),
-    State(Ids.UPLOAD, "filename"),
-    State(Ids.CHOSEN, "value"),
-    State(Ids.GRID, "selectedRows"),
-    State(Ids.GRID, "rowData"),
-    running=[(Output(Ids.SIMULATE, "disabled"), True, False)],
+    Output(Id.GRID, "rowData"),
+    Output(Id.GRID, "columnDefs"),
+    Output(Id.MESSAGE, "children"),
+    Output(Id.CHOSEN, "value"),
+    Output(Id.UPLOAD, "contents"),
+    Output(Id.BIDS, "value"),
+    Input(Id.UPLOAD, "contents"),
+    Input(Id.BIDS, "value"),
+    *(Input(button, "n_clicks") for button in (Id.ADD, Id.ADD_ALL, Id.REMOVE, Id.SIMULATE)),
+    State(Id.UPLOAD, "filename"),
+    State(Id.CHOSEN, "value"),
+    State(Id.GRID, "selectedRows"),
+    State(Id.GRID, "rowData"),
+    running=[(Output(Id.SIMULATE, "disabled"), True, False)],
     prevent_initial_call=True,
 )
 def _change(contents: str, dataset: str, *rest: Any) -> Any:
@@ -180,12 +177,12 @@ def _change(contents: str, dataset: str, *rest: Any) -> Any:
     rows = rows_in(records)
     unused = [n for n in on_desk.catalogue(desk()) if n not in {row.file for row in rows}]
     changes: dict[Any, Callable[[], Change]] = {
-        Ids.ADD: lambda: _with_recordings(rows, chosen),
-        Ids.ADD_ALL: lambda: _with_recordings(rows, unused),
-        Ids.REMOVE: lambda: _without(records, ticked),
-        Ids.UPLOAD: lambda: _imported(rows, contents, name),
-        Ids.BIDS: lambda: _served(dataset),
-        Ids.SIMULATE: lambda: (on_desk.simulated_rows(desk()), []),
+        Id.ADD: lambda: _with_recordings(rows, chosen),
+        Id.ADD_ALL: lambda: _with_recordings(rows, unused),
+        Id.REMOVE: lambda: _without(records, ticked),
+        Id.UPLOAD: lambda: _imported(rows, contents, name),
+        Id.BIDS: lambda: _served(dataset),
+        Id.SIMULATE: lambda: (on_desk.simulated_rows(desk()), []),
     }
     try:
         rows, notes = changes[ctx.triggered_id]()

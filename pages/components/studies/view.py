@@ -16,8 +16,8 @@ from tvconn_core.inference.groups import summaries
 from .. import ui
 from ..fields import options
 from ..frames import frame_table
+from ..result_parts import figure_card, result_page, two_columns
 from ..session import desk
-from ..states.opened import figure_card, result_page, two_columns
 
 _NOTHING = (
     "That does not show that they are alike: the effect sizes say how large a difference could "
@@ -33,7 +33,7 @@ _HEADS_HELP = (
 )
 
 
-class Ids(StrEnum):
+class Id(StrEnum):
     RESULT = "study-result"
     HEADLINE = "study-headline"
     BAND = "study-band"
@@ -55,16 +55,16 @@ def study_view(result_id: str, query: Mapping[str, str]) -> Component:
         ui.warnings(summaries.failures(result), "Rows that failed, and are left out"),
         ui.card(
             "What differs" if tested else "Means",
-            dmc.Text(summaries.headline(result), id=Ids.HEADLINE, fw=500),
+            dmc.Text(summaries.headline(result), id=Id.HEADLINE, fw=500),
             frame_table(table) if len(table) else ui.hint(_NOTHING) if tested else None,
             ui.hint(_SHARES) if len(table) and result.attrs["measure"].endswith("pdc") else None,
             actions=html.A("Tidy table for R", href=tidy, className="link-button quiet"),
         ),
         _band_controls(result, query),
-        html.Div(id=Ids.IN_BAND),
+        html.Div(id=Id.IN_BAND),
         _grids(result) if result.sizes["set"] else None,
         ui.card("Rows", _rows(result)),
-        dcc.Store(Ids.RESULT, data=stored.id),
+        dcc.Store(Id.RESULT, data=stored.id),
     )
 
 
@@ -75,8 +75,8 @@ def _band_controls(result: xr.Dataset, query: Mapping[str, str]) -> Component:
     intervals = result["interval"].values.tolist()
     return dmc.Group(
         [
-            _select(Ids.BAND, "Band", cell["band"], bands),
-            _select(Ids.INTERVAL, "Interval", cell["interval"], intervals),
+            _select(Id.BAND, "Band", cell["band"], bands),
+            _select(Id.INTERVAL, "Interval", cell["interval"], intervals),
             ui.hint(_HEADS_HELP, flex=1),
         ],
         align="end",
@@ -95,8 +95,8 @@ def _grids(result: xr.Dataset) -> Component:
     names = figures.set_names(result)
     mean = ui.card(
         "Mean at every frequency",
-        ui.graph("Grid of the mean", height=560, id=Ids.MEAN_GRID),
-        _select(Ids.SET, "Mean of", names[0], names),
+        ui.graph("Grid of the mean", height=560, id=Id.MEAN_GRID),
+        _select(Id.SET, "Mean of", names[0], names),
     )
     if not summaries.is_tested(result):
         return mean
@@ -113,10 +113,10 @@ def _rows(result: xr.Dataset) -> Component:
 
 
 @callback(
-    Output(Ids.IN_BAND, "children"),
-    Input(Ids.BAND, "value"),
-    Input(Ids.INTERVAL, "value"),
-    State(Ids.RESULT, "data"),
+    Output(Id.IN_BAND, "children"),
+    Input(Id.BAND, "value"),
+    Input(Id.INTERVAL, "value"),
+    State(Id.RESULT, "data"),
 )
 def _in_band(band: str, interval: str, result_id: str) -> Component:
     result = desk().result(result_id, "study").dataset()
@@ -137,7 +137,7 @@ def _in_band(band: str, interval: str, result_id: str) -> Component:
     return dmc.Stack([row, details])
 
 
-@callback(Output(Ids.MEAN_GRID, "figure"), Input(Ids.SET, "value"), State(Ids.RESULT, "data"))
+@callback(Output(Id.MEAN_GRID, "figure"), Input(Id.SET, "value"), State(Id.RESULT, "data"))
 def _mean_grid(name: str, result_id: str) -> Any:
     result = desk().result(result_id, "study").dataset()
     return figures.mean_grid(result, one_of("group", name, figures.set_names(result)))
@@ -149,7 +149,7 @@ clientside_callback(
         history.replaceState(history.state, "",
             "?" + new URLSearchParams({id: query.get("id"), band, interval}));
     }""",
-    Input(Ids.BAND, "value"),
-    Input(Ids.INTERVAL, "value"),
+    Input(Id.BAND, "value"),
+    Input(Id.INTERVAL, "value"),
     prevent_initial_call=True,
 )

@@ -13,7 +13,7 @@ from tests.workspace.exports.results import NAMES, exported
 from tvconn_core.errors import InputError
 from tvconn_core.measures.flow import outflow
 from tvconn_core.model import Model
-from tvconn_core.workspace.exports import write_dataset, write_measure
+from tvconn_core.workspace.exports import write_measure, write_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::tvconn_core.errors.DataWarning")
 
@@ -61,9 +61,9 @@ def test_any_dataset_gives_a_table(tmp_path):
         coords={"a": ["x"]},
         attrs={"seed": None},
     )
-    write_dataset(tmp_path / "a.csv", dataset)
+    write_result(tmp_path / "a.csv", dataset)
     assert (tmp_path / "a.csv").read_text() == "a,b,value,good\nx,0,1.5,True\nx,1,,False\n"
-    write_dataset(tmp_path / "a.nc", dataset)
+    write_result(tmp_path / "a.nc", dataset)
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc"), dataset)
 
 

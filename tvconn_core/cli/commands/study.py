@@ -18,7 +18,7 @@ from tvconn_core.inference.groups.design import Comparison
 from tvconn_core.inference.groups.table import read_table
 from tvconn_core.measures.bands import parse_bands
 from tvconn_core.text import typed_path
-from tvconn_core.workspace.exports import write_dataset
+from tvconn_core.workspace.exports import write_result
 from tvconn_core.workspace.recipe import Recipe
 from tvconn_core.workspace.studies.on_disk import Files, run_resuming
 from tvconn_core.workspace.studies.recipe import ANY_RATE, Method, Study
@@ -81,7 +81,7 @@ def command(
     for failure in summaries.failures(result):
         _say(f"Failed: {failure}")
     if tests:
-        write_dataset(tests, summaries.statistics(result))
+        write_result(tests, summaries.statistics(result))
     result.attrs["recipe"] = study.model_dump_json()
     headline = f"{summaries.headline(result)}\n{summaries.basis(result)}"
     deliver(result, output, headline, summaries.differences_table(result))

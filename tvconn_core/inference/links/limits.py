@@ -2,11 +2,10 @@
 
 import math
 
-import psutil
-
 from tvconn_core.errors import InputError
 from tvconn_core.estimators import Estimation
 from tvconn_core.inference.links.settings import NULLS, Significance
+from tvconn_core.memory import check_free
 from tvconn_core.model import Model
 
 FEWEST_TRIALS = 5
@@ -48,13 +47,11 @@ def check_size(model: Model, freqs: int, settings: Significance) -> None:
     """Refuse a test whose result would not fit in memory."""
     times, count = len(model.times), len(model.channels)
     needed = times * freqs * count**2 * _BYTES_A_CELL * (2 if settings.confidence else 1)
-    free = psutil.virtual_memory().available
-    if needed > 0.8 * free:
-        raise InputError(
-            f"Testing {times:,} times × {freqs:,} frequencies × {count}² links would take "
-            f"{needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. Test fewer "
-            "frequencies, or fit with a larger step or fewer channels."
-        )
+    check_free(
+        needed,
+        f"Testing {times:,} times × {freqs:,} frequencies × {count}² links",
+        "Test fewer frequencies, or fit with a larger step or fewer channels.",
+    )
 
 
 def cautions(settings: Significance) -> list[str]:

@@ -131,7 +131,7 @@ def _network_csv(subject: Subject) -> Iterator[bytes]:
 
 
 def _dataset_netcdf(subject: Subject) -> Iterator[bytes]:
-    return _through_file("result.nc", lambda path: numbers.write_dataset(path, subject.dataset))
+    return _through_file("result.nc", lambda path: numbers.write_result(path, subject.dataset))
 
 
 def _main_csv(subject: Subject) -> Iterator[bytes]:

@@ -78,7 +78,7 @@ def write_measure(
     return notes
 
 
-def write_dataset(path: str | os.PathLike[str], dataset: xr.Dataset) -> None:
+def write_result(path: str | os.PathLike[str], dataset: xr.Dataset) -> None:
     """Write any result. As a table it holds the variables that `main_table` picks."""
     target = check_output(path)
     with _replacing(target) as draft:

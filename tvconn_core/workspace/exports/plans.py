@@ -10,7 +10,7 @@ import xarray as xr
 from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.recording.readers import ReadOptions
 from tvconn_core.workspace.desk import Desk
-from tvconn_core.workspace.exports.numbers import check_output, write_dataset
+from tvconn_core.workspace.exports.numbers import check_output, write_result
 from tvconn_core.workspace.netcdf import read_recording
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 from tvconn_core.workspace.workspace import Workspace
@@ -53,7 +53,7 @@ def reproduce(
         workspace = Workspace(scratch)
         result = workspace.desk().result(_made(plan, workspace, Path(folder))).dataset()
     if output is not None:
-        write_dataset(output, result)
+        write_result(output, result)
     return result
 
 

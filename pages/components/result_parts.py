@@ -1,4 +1,4 @@
-"""What the pages of both kinds of result share."""
+"""What the pages of hidden states, state space and studies are built from."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from dash.development.base_component import Component
 
 from tvconn_core.workspace.stored import StoredResult
 
-from .. import ui
-from ..export_menu import result_actions
+from . import ui
+from .export_menu import result_actions
 
 
 def result_page(stored: StoredResult, headline: str, *cards: Any) -> Component:
