@@ -8,6 +8,8 @@ from tvconn_core.measures.granger import companion
 # A look at stability may cost about this many (states)³, which is some tens of milliseconds.
 _GLANCE = 2e7
 _STEPS = 1000
+_SQUARINGS = 16
+_LARGEST_NORM = 1e4  # past which rounding could spoil a power
 
 
 def spectral_radius(lags: Floats) -> Floats:
@@ -21,8 +23,21 @@ def glance(lags: Floats) -> Bools:
     count = int(np.clip(_GLANCE / states**3, 1, min(len(lags), 200)))
     sample = lags[((np.arange(count) + 0.5) * len(lags) / count).astype(int)]
     if states**3 <= _GLANCE:
-        return spectral_radius(sample) >= 1
+        return np.array([_has_outer_pole(one) for one in sample])
     return np.array([_grows(one) for one in sample])
+
+
+def _has_outer_pole(lags: Floats) -> bool:
+    """A power Aⁿ of norm below 1 proves a radius below 1, far sooner than eigenvalues do."""
+    power = companion(lags)
+    for _ in range(_SQUARINGS):
+        size = np.linalg.norm(power)
+        if size < 1:
+            return False
+        if size > _LARGEST_NORM:
+            break
+        power = power @ power
+    return bool(spectral_radius(lags[None])[0] >= 1)
 
 
 def _grows(lags: Floats) -> bool:
