@@ -149,7 +149,8 @@ def grid_figure(
         | {"overlaying": "y", "matches": "y", "side": "right"}
         | room,
         legend={"y": 0, "yref": "container", "yanchor": "bottom", "font": {"size": 11}},
-        margin={"t": 56, "b": 60},
+        # Room for any usual colour bar: Plotly draws the grid twice if a margin has to move.
+        margin={"t": 56, "b": 60, "r": 96},
         meta={"columns": _geometry(columns), "rows": _geometry(rows)},
     )
 
