@@ -18,6 +18,8 @@
     set("data-upload-progress", { hidden: false });
     set("data-upload-bar", { value: Math.round(100 * fraction) });
     set("data-upload-words", { children: words });
+    // Once all has arrived the server stores it, whether or not the page waits.
+    set("data-upload-cancel", { disabled: fraction === 1 });
   }
 
   async function call(url, method, body, headers) {
@@ -71,11 +73,12 @@
       outcome = await call(`${url}/finish?${query}`, "POST");
     } catch (error) {
       if (running.signal.aborted) fetch(url, { method: "DELETE" });
-      outcome = running.signal.aborted ? {} : { error: error.message };
+      outcome = running.signal.aborted ? { cancelled: true } : { error: error.message };
     }
     running = null;
     set("data-upload-progress", { hidden: true });
-    set("data-upload-outcome", { data: { ...outcome, at: Date.now() } });
+    const names = files.map((file) => file.name);
+    set("data-upload-outcome", { data: { ...outcome, names, at: Date.now() } });
   }
 
   // Dash has no file input that leaves the file unread, so the page gets one from here.

@@ -12,6 +12,7 @@ from tvconn_core.recording.limits import MAX_UPLOAD_BYTES, size_in_words
 from tvconn_core.recording.readers import SUPPORTED, Source
 from tvconn_core.workspace.forecast import findings
 from tvconn_core.workspace.markup import Markup
+from tvconn_core.workspace.stored import StoredRecording
 
 from .components import ui
 from .components.data import details, library, marks, reading, simulations, upload, viewer
@@ -76,8 +77,18 @@ def _recording(recording_id: str) -> Component:
         ui.warnings(source.warnings),
         ui.card(None, _tabs(panels, first)),
         lead=_facts(source),
-        actions=[back, onward],
+        actions=[back, *_other_analyses(recording), onward],
     )
+
+
+def _other_analyses(recording: StoredRecording) -> list[Component]:
+    pages = {"/compare": "Compare conditions", "/states": "Find states"}
+    if not recording.simulated and not recording.record.inputs:
+        pages["/sources"] = "Find sources"
+    return [
+        ui.link_button(label, ui.href(path, recording=recording.id), quiet=True)
+        for path, label in pages.items()
+    ]
 
 
 def _tabs(panels: dict[str, Component], first: str) -> Component:

@@ -39,5 +39,5 @@ def _watched(job_id: str) -> Component:
         "Your job",
         queue.title(job),
         WATCH.layout(job.id),
-        ui.hint("The result opens here when it is ready."),
+        ui.hint("When a job finishes, its result opens here."),
     )

@@ -5,7 +5,7 @@ from typing import Any
 import dash
 import dash_mantine_components as dmc
 import flask
-from dash import dcc, html
+from dash import ALL, Input, Output, State, clientside_callback, dcc, html
 from dash.development.base_component import Component
 
 from tvconn_core.version import __version__
@@ -33,6 +33,8 @@ INDEX = """<!DOCTYPE html>
 
 # These need recordings of real people, which the desk gives to no guest.
 _NOT_FOR_GUESTS = ("/sources", "/studies")
+# Pages without a link of their own mark that of the page which leads to them.
+_PAGES_UNDER = {"/states": ("/state-space",), "/sources": ("/dcm",)}
 
 _FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _THEME: Any = {
@@ -73,7 +75,7 @@ def _header() -> Component:
     name = user() if flask.has_request_context() else None
     hidden = _NOT_FOR_GUESTS if name and is_guest(name) else ()
     links = [
-        dmc.NavLink(label=page["name"], href=page["relative_path"], active="exact")
+        _link(page)
         for page in dash.page_registry.values()
         if page.get("nav") and page["path"] not in hidden
     ]
@@ -94,6 +96,21 @@ def _header() -> Component:
         ],
         className="header",
     )
+
+
+def _link(page: dict[str, Any]) -> Component:
+    paths = [ui.href(path) for path in (page["path"], *_PAGES_UNDER.get(page["path"], ()))]
+    return dmc.NavLink(
+        label=page["name"], href=page["relative_path"], id={"shell-link": " ".join(paths)}
+    )
+
+
+clientside_callback(
+    '(path, ids) => ids.map((id) => id["shell-link"].split(" ").includes(path))',
+    Output({"shell-link": ALL}, "active"),
+    Input("_pages_location", "pathname"),
+    State({"shell-link": ALL}, "id"),
+)
 
 
 def _account(name: str | None) -> Component | None:

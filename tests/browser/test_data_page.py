@@ -116,6 +116,7 @@ def test_a_table_is_asked_its_rate_corrected_and_given_events(page, tmp_path, ch
 
     (tmp_path / "marks.csv").write_text("onset,duration,trial_type\n1,0,go\n4,0,go\n")
     steps.choose_files(page, tmp_path / "marks.csv", button="Add an events file")
+    expect(page.get_by_text("Added marks.csv to this recording.")).to_be_visible()
     expect(page.get_by_text("2 channels · 200 Hz · 10 s · 2 events")).to_be_visible()
     page.get_by_role("tab", name="Traces").click()
     expect_rows(page, names[:2])
@@ -161,6 +162,36 @@ def test_a_file_of_another_kind_is_named_for_what_it_is(page, tmp_path):
     steps.choose_files(page, tmp_path / "letter.pdf")
     expect(page.locator("#data-upload-message")).to_contain_text("a PDF document")
     assert "422" in page.faults.pop()
+
+
+def test_a_cancelled_upload_says_so_and_the_next_leads_on_to_other_analyses(page, tmp_path):
+    table = write_table(tmp_path / "cancelled.csv")
+    page.goto("/")
+    page.route("**/upload/*offset=*", lambda piece: None, times=1)  # a piece that never arrives
+    steps.choose_files(page, table)
+    with page.expect_response(lambda response: response.request.method == "DELETE"):
+        page.get_by_role("button", name="Cancel", exact=True).click()
+    expect(page.get_by_text("The upload was cancelled")).to_be_visible()
+    page.unroute_all()
+
+    recording = steps.upload(page, table)
+    page.get_by_label("Sampling rate (Hz)").fill("200")
+    page.get_by_role("button", name="Read the file this way").click()
+    page.get_by_role("link", name="Find states").click()
+    expect(page).to_have_url(re.compile(rf"/states\?recording={recording}"))
+    page.get_by_role("link", name="State-space").click()
+    expect(page.get_by_role("heading", name="State-space Granger causality")).to_be_visible()
+    expect(page.locator(".header nav a[data-active]")).to_have_text("States")
+
+
+def test_a_channel_marked_bad_stays_out_of_a_contrast(page, data_dir):
+    steps.upload(page, data_dir / "motor-imagery/S001R06.edf")
+    steps.select(page, "Bad channels", "Cz..")
+    expect(page.locator("#data-traces .trace[style*='opacity: 0.25']")).to_have_count(1)
+    page.get_by_role("link", name="Compare conditions").click()
+    expect(page.get_by_role("heading", name="Second condition")).to_be_visible()
+    bad = page.locator(".mantine-MultiSelect-root", has_text="Bad channels")
+    expect(bad.locator(".mantine-Pill-label")).to_have_text(["Cz.."])
 
 
 def test_a_simulation_takes_its_options(page):

@@ -38,6 +38,8 @@ def summary(recipe: Recipe, forecast: Forecast) -> list[Any]:
 def reasons(source: Source, preset: str, has_seizure: bool) -> Component | None:
     """Why the preset is as it is."""
     lines = _real_eeg(source) if preset == "standard" else [*_PRESET_REASONS[preset]]
+    if preset != "standard":
+        lines += _subset(source)
     if preset == "evoked" and source.n_trials == 1:
         lines.insert(0, "The most frequent stimulus is chosen. Change it under Time.")
     if preset == "seizure" and not has_seizure:
@@ -48,17 +50,21 @@ def reasons(source: Source, preset: str, has_seizure: bool) -> Component | None:
     )
 
 
+def _subset(source: Source) -> list[str]:
+    if not (channels := default_preparation(source).channels):
+        return []
+    return [
+        f"A dense cap starts on its 10-20 subset: {len(channels)} of "
+        f"{len(source.default_channels)} channels. “All channels” takes the rest."
+    ]
+
+
 def _real_eeg(source: Source) -> list[str]:
     defaults = default_preparation(source)
     order = "The order is chosen by the Bayesian information criterion (BIC)."
     if not defaults.steps():
         return ["Simulated and source signals need no preparation.", order]
-    lines = []
-    if defaults.channels:
-        lines.append(
-            f"A dense cap starts on its 10-20 subset: {len(defaults.channels)} of "
-            f"{len(source.default_channels)} channels. “All channels” takes the rest."
-        )
+    lines = _subset(source)
     lines.append("A 1 Hz high-pass removes drift. There is no low-pass, which harms the fit.")
     if defaults.resample:
         lines.append(f"At {defaults.resample:g} Hz, fewer past samples span the same delay.")

@@ -17,6 +17,8 @@ from dash import (
 )
 from dash.development.base_component import Component
 
+from tvconn_core.channels import listed
+
 from .. import ui
 from .ids import Page
 
@@ -80,6 +82,8 @@ clientside_callback(ClientsideFunction("upload", "mount"), Input(Id.ROOT, "hidde
 def _answer(outcome: dict[str, Any], shown: str) -> Component | None:
     if outcome.get("error"):
         return ui.error(outcome["error"], "Nothing was added")
+    if outcome.get("cancelled"):
+        return ui.note("The upload was cancelled, and nothing was added.")
     added = outcome.get("recordings", [])
     if outcome.get("wanted"):
         request = f"{outcome['wanted']} What you sent is kept: add only the missing file."
@@ -92,5 +96,7 @@ def _answer(outcome: dict[str, Any], shown: str) -> Component | None:
     if added and to_show != (shown or None):
         set_props(Page.GO, {"href": ui.href("/", recording=to_show)})
     elif added:
+        if shown:
+            ui.notify(f"Added {listed(outcome['names'])} to this recording.")
         set_props(Page.CHANGED, {"data": outcome["at"]})
     return None
