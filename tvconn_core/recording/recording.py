@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,8 @@ class Recording:
         self.bads = tuple(self._channels[i] for i in find_channels(bads, self._channels))
         self.selected = selected
         self._marked: Bools = filled("gaps", gaps, False, (trials, samples))
-        self.highpass, self.lowpass = highpass, lowpass
+        self.highpass = _checked_edge("highpass", highpass)
+        self.lowpass = _checked_edge("lowpass", lowpass)
         self.warnings = tuple(dict.fromkeys(warnings))
         self._sealed = True
 

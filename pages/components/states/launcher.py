@@ -11,6 +11,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.recording.preparation import Preparation
 from tvconn_core.recording.readers import Source
 from tvconn_core.settings import Settings
+from tvconn_core.workspace.markup import Markup
 
 from .. import ui
 from ..earlier import earlier_card
@@ -60,7 +61,9 @@ class Launcher:
     def page(self, lead: str, recording: str, like: str) -> Component:
         """The page with the form: on a recording, or the newest; filled in `like` a result."""
         modes = [
-            ui.link_button(title, ui.href(f"/{kind}"), quiet=kind != self._kind)
+            ui.link_button(
+                title, ui.href(f"/{kind}", recording=recording or None), quiet=kind != self._kind
+            )
             for kind, title in _PAGES.items()
         ]
         return ui.page(
@@ -97,7 +100,8 @@ class Launcher:
     def _settings(self, recording: str, recipe: Any = None) -> Component:
         try:
             stored = desk().recording(recording)
-            preparation = recipe.prepare if recipe else self._suggest(stored.source())
+            suggested = Markup.of(stored).applied_to(self._suggest(stored.source()))
+            preparation = recipe.prepare if recipe else suggested
         except InputError as error:
             return ui.error(str(error))
         run = [dmc.Button("Run", id=self._button), html.Div(id=self._fault), self._watch.layout()]

@@ -107,3 +107,12 @@ def test_the_plan_gives_the_shape_without_reading():
 def test_impossible_epochs_are_explained(settings, message):
     with pytest.raises(InputError, match=message):
         prepare(noise(events=EVENTS), **settings)
+
+
+def test_a_hand_built_recording_with_impossible_facts_is_explained():
+    data = np.random.default_rng(0).standard_normal((2, 2, 100))
+    with pytest.raises(tv.InputError, match="edge in Hz"):
+        tv.Recording(data, 100, highpass="a")
+    stray = tv.Recording(data, 100, events={"onset": [0.5], "label": ["go"], "trial": [2]})
+    with pytest.raises(tv.InputError, match="from 0 to 1"):
+        tv.prepare(stray, events=["go"], epoch=(0, 0.2))

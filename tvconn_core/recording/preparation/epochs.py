@@ -123,7 +123,13 @@ def _by_trial(events: pd.DataFrame, trials: int) -> pd.DataFrame:
     """Give events a `trial`. One that has none belongs to every trial."""
     if "trial" not in events:
         return events.merge(pd.DataFrame({"trial": range(trials)}), how="cross")
-    return events.assign(trial=0) if trials == 1 else events.astype({"trial": int})
+    if trials == 1:
+        return events.assign(trial=0)
+    if not events["trial"].isin(range(trials)).all():
+        raise InputError(
+            f"An event names a trial that is not there. Number them from 0 to {trials - 1}."
+        )
+    return events.astype({"trial": int})
 
 
 def _without_neighbours(events: pd.DataFrame) -> pd.DataFrame:
