@@ -265,6 +265,12 @@ def _no_events() -> pd.DataFrame:
     return _checked_events(pd.DataFrame({"onset": [], "label": []}))
 
 
+def _checked_edge(name: str, edge: float | None) -> float | None:
+    if edge is not None and not (isinstance(edge, Real) and 0 <= edge < np.inf):
+        raise InputError(f"{name} cannot be {edge!r}. Give the filter's edge in Hz, or None.")
+    return edge
+
+
 def _checked_events(events: pd.DataFrame) -> pd.DataFrame:
     with as_input_error(
         "events must be a table with the columns onset (s) and label, and optionally duration (s).",

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import tvconn_core as tv
 from tests.recording.preparation.helpers import events, noise
 from tvconn_core import DataWarning, InputError, Recording, prepare
 from tvconn_core.recording.preparation import Preparation, plan, prepare_with_log
