@@ -87,6 +87,7 @@ def test_a_server_that_cannot_write_says_so_and_recovers(workspace, probes):
         process.rlimit(psutil.RLIMIT_FSIZE, (0, psutil.RLIM_INFINITY))
         probes.signal("open")
         wait_for(lambda: desk.results())
+        time.sleep(1)  # the dispatcher tries again and again to save the job's end
         assert "is full" in client.call(payload(action, page, f"{cancel}.n_clicks")).text
         assert waiting.id in client.page("/jobs").text
 

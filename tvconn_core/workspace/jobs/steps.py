@@ -54,9 +54,14 @@ def run_step(store: Store, step: Step, progress: Progress) -> Report:
 
 
 def publish(store: Store, step: Step) -> None:
-    """Move the result that a final step made into the workspace."""
+    """Move the result that a final step made into the workspace, unless it is there.
+
+    It is there already if the job's end could not be saved last time, as on a full disk.
+    """
     made = store.scratch(step.job.id) / step.token / step.job.result
-    made.rename(store.results.path / made.name)
+    stored = store.results.path / made.name
+    if not stored.exists():
+        made.rename(stored)
 
 
 def provenance(kind: str, params_json: str, data_hash: str) -> dict[str, Any]:
