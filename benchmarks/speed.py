@@ -65,7 +65,7 @@ def against_baselines() -> Iterator[list[object]]:
 def _ratio(
     work: str, baseline: str, ours: tuple[Work, int], theirs: tuple[Work, int], target: int | None
 ) -> list[object]:
-    seconds = best_times(ours[0], theirs[0], repeats=2)
+    seconds = best_times(ours[0], theirs[0], repeats=5)
     own, other = 1e6 * seconds[0] / ours[1], 1e6 * seconds[1] / theirs[1]
     ratio = other / own
     goals = [target, 2 * target] if target else []

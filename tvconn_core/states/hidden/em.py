@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvconn_core.arrays import Floats
-from tvconn_core.parallel import thread_map
+from tvconn_core.parallel import limit_cores, thread_map
 from tvconn_core.states.hidden.kernels import Chain, forward_backward
 from tvconn_core.states.hidden.regression import Emissions, Rows
 
@@ -70,7 +70,8 @@ def expect(rows: Rows, prior: Prior, emissions: Emissions, chain: Chain) -> Beli
 def fit_emissions(rows: Rows, prior: Prior, weights: Floats) -> Emissions:
     """The M step for the autoregressions, from `weights` [row, state]."""
     grams = np.array(thread_map(rows.gram, weights.T))
-    return Emissions.from_grams(grams + prior.samples * prior.moments, rows.signals)
+    with limit_cores(1):  # BLAS's idle threads would spin on, and slow ours in the next step
+        return Emissions.from_grams(grams + prior.samples * prior.moments, rows.signals)
 
 
 def iterations(rows: Rows, prior: Prior, emissions: Emissions, chain: Chain) -> Iterator[Belief]:
