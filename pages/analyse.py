@@ -215,10 +215,14 @@ def _load(contents: str | None, name: str, context: dict[str, Any]) -> tuple[Any
         with as_input_error(wrong_kind, ValueError, RecursionError):
             settings = json.loads(uploaded(contents))
         recording = desk().recording(context["recording"])
-        forms = _forms(recording, Recipe.parse(settings))
+        recipe = Recipe.parse(settings)
+        forms = _forms(recording, recipe)
     except InputError as error:
         ui.notify(f"The recipe was not loaded. {error}", failed=True)
         return no_update, no_update, no_update, None
     offered, _ = offered_presets(recording.source(), Markup.of(recording, context["markup"]))
     presets = _presets(recording, offered, None, context["markup"])
-    return forms, presets, ui.note(f"The settings come from {name}."), None
+    note = f"The settings come from {name}."
+    if recording.options(recipe.read) != recording.read_options:
+        note += " Its options for reading the file were not applied: set those on the Data page."
+    return forms, presets, ui.note(note), None
