@@ -21,7 +21,7 @@ def main() -> None:
         workspace = Workspace(Path(folder, "workspace"))
         network, states = _network_result(workspace), _states_result(workspace)
         with drive.serving(Path(folder, "workspace")) as server, drive.chromium() as browser:
-            page = drive.open_page(browser, server.url, size=(1440, 1100))
+            page = drive.open_page(browser, server.url, size=(1440, 1300))
             page.goto(network)
             ResultPage(page).settle()
             _save(page, "result.png")
