@@ -103,6 +103,9 @@ def test_order_and_memory_survive_a_run_and_a_recipe(page, tmp_path):
     expect(page.locator(SUMMARY)).to_contain_text("order 3")
     expect(page.get_by_role("navigation", name="Presets")).not_to_contain_text("✓")
     assert saved_recipe(page) == recipe
+    (tmp_path / "table.json").write_text(json.dumps(recipe | {"read": {"sfreq": 100}}))
+    steps.choose_files(page, tmp_path / "table.json", button="Load a recipe")
+    expect(page.get_by_text("options for reading the file were not applied")).to_be_visible()
 
 
 def test_a_suggested_order_says_when_it_cannot_tell(page):

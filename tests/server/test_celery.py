@@ -19,13 +19,18 @@ SURROGATES = {"measure": "pdc", "freqs": [5, 20], "surrogates": 199}
 
 
 def analyse(desk, folder, finish):
-    """Fit a table and test its links, and return both datasets."""
+    """Fit a table, test its links and run a study, and return the three datasets."""
     fit = desk.submit("fit", [add_table(desk, folder).id], QUICK_FIT)
     finish(fit)
     test = desk.submit("significance", [fit.result], SURROGATES)
     assert test.parts > 1
     finish(test)
-    return [desk.result(job.result).dataset() for job in (fit, test)]
+    subjects = [desk.add_simulation("zero-lag", seed, samples=600).id for seed in range(8)]
+    rows = [{"file": f"s{n}", "subject": f"s{n}", "group": "ab"[n % 2]} for n in range(8)]
+    study = desk.submit("study", subjects, {"rows": rows, "inputs": list(range(8))})
+    assert study.parts == 8
+    finish(study)
+    return [desk.result(job.result).dataset() for job in (fit, test, study)]
 
 
 def test_jobs_run_on_two_workers_and_outlive_one(workspace, probes, tmp_path):
