@@ -27,12 +27,13 @@
       listeners.forEach((listener) => listener());
     },
 
-    /** Tell the address, the controls and the slots. Only a `step` can be undone by Back. */
+    /** Tell the address and Dash. Only a `step` can be undone by Back. */
     commit({ step = false } = {}) {
       if (!isOpen()) return;
       const state = { result, view: view.current };
       history[step ? "pushState" : "replaceState"](state, "", `?${query()}`);
       followers.forEach(catchUp);
+      setProps("result-view", { data: view.current });
     },
 
     /** Change some keys, as one step of the browser's history. */

@@ -6,7 +6,7 @@ from enum import StrEnum
 class Id(StrEnum):
     PAGE = "result-page"
     START = "result-start"  # the result's id, and the view that the page opened on
-    VIEW = "result-view"  # the view that the browser started on; it keeps later ones itself
+    VIEW = "result-view"  # the current view
     CHANGE = "result-change"  # changes to the view that a server callback asks for
     CONTROL = "result-control"
     SWITCH = "result-switch"
