@@ -25,19 +25,45 @@ def type_in(card, label, item):
     expect(box).to_have_value("")
 
 
-def click_source(card, index):
-    node = card.locator(".scatterlayer .trace").last.locator(".point").nth(index)
-    node.hover(force=True)
-    expect(card.locator(".hovertext")).to_be_visible()
-    node.click(force=True)
+def sources(card):
+    return card.locator(".scatterlayer .trace").last.locator(".point")
 
 
-def draw(card, pen, start, end):
+def pills(card):
+    return card.locator(".mantine-MultiSelect-pill")
+
+
+def draw(card, pen, *ends):
+    """Choose a pen and click sources, as fast as the mouse goes."""
     card.get_by_role("radiogroup").get_by_text(pen).click()
-    click_source(card, start)
-    expect(card).to_contain_text("now click where it goes")
-    click_source(card, end)
-    expect(card).not_to_contain_text("now click where it goes")
+    card.get_by_role("figure").scroll_into_view_if_needed()
+    centres = sources(card).evaluate_all(
+        """nodes => nodes.map(node => node.getBoundingClientRect())
+            .map(box => [box.x + box.width / 2, box.y + box.height / 2])"""
+    )
+    for end in ends:
+        card.page.mouse.click(*centres[end])
+
+
+def test_quick_clicks_draw_and_remove_connections(page, server):
+    desk = Workspace(server.workspace).desk()
+    stored = desk.add_recording(as_one_recording(study(seed=2, trials=5)), "few trials")
+    page.goto(f"/dcm?recording={stored.id}")
+    card = candidate(page, 1)
+    expect(sources(card)).to_have_count(2)
+    draw(card, "Change", 0, 1)
+    expect(card).to_contain_text("Draw that connection first")
+    draw(card, "Forward", 1)
+    expect(card).to_contain_text("From Source 2: now click where it goes.")
+    draw(card, "Forward", 1, 0, 1, 1, 0, 1, 0)  # none to itself; the way back comes and goes
+    expect(pills(card)).to_have_text(["Source 1 → Source 2"])
+    draw(card, "Stimulus", 1)
+    draw(card, "Change", 0, 1, 1, 1)
+    expect(pills(card)).to_have_text(
+        ["Source 2", "Source 1 → Source 2", "Source 1 → Source 2", "Source 2's excitability"]
+    )
+    expect(card.locator(".legendtext")).to_have_text(["Forward", "Stimulus", "Changed"])
+    expect(pills(candidate(page, 2))).to_have_count(0)
 
 
 def test_the_true_network_is_drawn_and_wins(page, server, check_access):
@@ -69,9 +95,9 @@ def test_the_true_network_is_drawn_and_wins(page, server, check_access):
     first.get_by_role("button", name="Copy").click()
     expect(summary).to_contain_text("are the same")
     rival = candidate(page, 2)
-    draw(rival, "Change", 0, 1)
-    draw(rival, "Change", 1, 0)
-    expect(rival.locator(".mantine-MultiSelect-pill").last).to_have_text("side → back")
+    expect(sources(rival)).to_have_count(3)
+    draw(rival, "Change", 0, 1, 1, 0)
+    expect(pills(rival).last).to_have_text("side → back")
     page.get_by_label("z of source 2").fill("200")
     expect(summary).to_contain_text("side lies outside the brain")
     page.get_by_label("z of source 2").fill(str(millimetres()["side"][2]))
@@ -102,9 +128,7 @@ def test_the_true_network_is_drawn_and_wins(page, server, check_access):
     expect(summary).to_contain_text("2 networks of 3 sources, standard and deviant")
     page.get_by_role("button", name="Remove source 3").click()
     expect(summary).to_contain_text("2 networks of 2 sources")
-    expect(first.locator(".mantine-MultiSelect-pill")).to_have_text(
-        ["back", "back → side", "side → back", "back → side"]
-    )
+    expect(pills(first)).to_have_text(["back", "back → side", "side → back", "back → side"])
 
 
 def test_fitted_dipoles_become_the_sources(page, server):

@@ -46,8 +46,8 @@ def network_figure(
 ) -> go.Figure:
     """Draw a network. Places are millimetres from the head's centre, or None while unknown.
 
-    `notes` are written by the connections, under their kind or "modulated". Each node's
-    `customdata` is its index.
+    `notes` are written by the connections, under their kind or "modulated". The last trace
+    holds the nodes, in the order of `places`.
     """
     points = dict(zip(places, _spread(places), strict=True))
     outward = dict(zip(points, _outward(np.reshape(list(points.values()), (-1, 2))), strict=True))
@@ -183,5 +183,5 @@ def _notes(marks: Mapping[Key, tuple[Floats, Floats]], notes: Mapping[Key, str])
 def _nodes(points: Mapping[str, Floats], outward: Sequence[Floats]) -> dict[str, Any]:
     names = [f"<b>{plotly_text(name)}</b>" for name in points]
     marker = {"size": 20, "color": "#f1f3f5", "line": {"color": theme.MUTED, "width": 2}}
-    clickable = {"name": "sources", "hoverinfo": "text", "customdata": list(range(len(names)))}
-    return _points(list(points.values())) | _words(names, outward) | {"marker": marker} | clickable
+    look = {"name": "sources", "hoverinfo": "text", "marker": marker}
+    return _points(list(points.values())) | _words(names, outward) | look

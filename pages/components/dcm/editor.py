@@ -1,11 +1,13 @@
 """The editor of sources and networks: lists for the keyboard, and a picture to draw in."""
 
+import json
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
+import plotly.graph_objects as go
+from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.figures.dcm_network import network_figure
@@ -32,7 +34,6 @@ class Id(StrEnum):
     NETWORKS = "dcm-networks"
     DIPOLE = "dcm-dipole"
     DIPOLES = "dcm-dipoles"
-    START = "dcm-start"
 
 
 FIELDS, LISTS = Fields("dcm-draft"), Fields("dcm-lists")
@@ -76,7 +77,6 @@ def network_cards(draft: Draft) -> Component:
         [
             dmc.Stack(_network_cards(draft), id=Id.NETWORKS),
             dmc.Group(_button("Add a network", "add network")),
-            dcc.Store(Id.START, data={}),
             LISTS.store(),
         ]
     )
@@ -116,21 +116,7 @@ def _network_card(draft: Draft, key: str, number: int) -> Component:
         )
         for which, (label, help) in _LISTS.items()
     ]
-    pen = dmc.SegmentedControl(
-        id=_id("pen", key),
-        data=options(_PENS),
-        value="forward",
-        size="xs",
-        **ui.aria(label="What a click draws"),
-    )
-    picture = ui.graph(
-        f"Picture of candidate {number}",
-        id=_id("picture", key),
-        height=370,
-        config={"displayModeBar": False, "doubleClick": False},
-    )
-    drawing = [pen, ui.hint(_DRAW, id=_id("prompt", key), ta="center"), picture]
-    columns = [dmc.Stack([name, *lists], gap=6), dmc.Stack(drawing, gap=6)]
+    columns = [dmc.Stack([name, *lists], gap=6), _board(key, number)]
     card = ui.card(
         f"Candidate {number}",
         dmc.SimpleGrid(columns, cols={"base": 1, "md": 2}),
@@ -140,6 +126,34 @@ def _network_card(draft: Draft, key: str, number: int) -> Component:
         ],
     )
     return html.Div(card, role="group", **ui.aria(label=f"Candidate {number}"))
+
+
+def _board(key: str, number: int) -> Component:
+    """The pen and the picture, with what assets/drawing.js needs to fill the lists from clicks."""
+    pen = dmc.SegmentedControl(
+        id=_id("pen", key),
+        data=options(_PENS),
+        value="forward",
+        size="xs",
+        **ui.aria(label="What a click draws"),
+    )
+    prompt = _id("prompt", key)
+    picture = ui.graph(
+        f"Picture of candidate {number}",
+        id=_id("picture", key),
+        height=370,
+        config={"displayModeBar": False, "doubleClick": False},
+    )
+    lists = {which: LISTS.id(f"{key}-{which}") for which in _LISTS}
+    drawing = {"lists": lists, "kinds": KINDS, "prompt": prompt, "help": _DRAW}
+    marks: dict[str, Any] = {"data-drawing": json.dumps(drawing)}
+    parts = [pen, ui.hint(_DRAW, id=prompt, ta="center"), picture]
+    return html.Div(dmc.Stack(parts, gap=6), **marks)
+
+
+def _picture(draft: Draft, key: str) -> go.Figure:
+    sources = [{"key": source, "label": label} for source, label in draft.labels.items()]
+    return network_figure(draft.places, draft.network(key)).update_layout(meta={"sources": sources})
 
 
 @callback(
@@ -186,43 +200,9 @@ def _redraw(*values: Any) -> tuple[list[Any], list[Any]]:
     keys = [picture["id"]["key"] for picture in pictures]
     names = [each["id"]["field"].split("-") for each in lists]
     return (
-        [
-            network_figure(draft.places, draft.network(k)) if k in draft.networks else no_update
-            for k in keys
-        ],
+        [_picture(draft, k) if k in draft.networks else no_update for k in keys],
         [
             options(draft.choices(k, which)) if k in draft.networks else no_update
             for k, which in names
         ],
     )
-
-
-@callback(
-    Output(Id.START, "data"),
-    Input(_id("picture", ALL), "clickData"),
-    State(_id("pen", ALL), "value"),
-    State(Id.START, "data"),
-    *(State(store, "data") for store in STORES),
-    prevent_initial_call=True,
-)
-def _draw(_: Any, pens: list[str], start: dict[str, str], *values: Any) -> Any:
-    """A first click names a connection's start, and a second its end."""
-    if not (click := ctx.triggered[0]["value"]):
-        return no_update
-    draft, key = Draft.read(*values), ctx.triggered_id["key"]
-    pen = pens[[each["id"]["key"] for each in ctx.states_list[0]].index(key)]
-    source = list(draft.sources)[click["points"][0]["customdata"]]
-    set_props(_id("picture", key), {"clickData": None})  # so that the same click counts again
-    if pen != "inputs" and start.get(key) not in draft.sources:
-        prompt = f"From {draft.labels[source]}: now click where it goes."
-        set_props(_id("prompt", key), {"children": prompt})
-        return {key: source}
-    item = source if pen == "inputs" else f"{start[key]}>{source}"
-    held, prompt = draft.held(key, pen), _DRAW
-    if item in draft.choices(key, pen):
-        toggled = [x for x in held if x != item] if item in held else [*held, item]
-        set_props(LISTS.id(f"{key}-{pen}"), {"value": toggled})
-    elif pen == "modulated":
-        prompt = "Draw that connection first; then a condition can change it."
-    set_props(_id("prompt", key), {"children": prompt})
-    return {}
