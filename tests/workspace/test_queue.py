@@ -1,6 +1,9 @@
 """The queue, with real worker processes where it matters."""
 
+import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -10,6 +13,7 @@ import tvconn_core as tv
 from tests.workspace.helpers import ended, wait_for
 from tvconn_core.workspace.files import DISK_FULL
 from tvconn_core.workspace.jobs import pace
+from tvconn_core.workspace.jobs.job import FINAL, Step
 from tvconn_core.workspace.limits import Limits
 from tvconn_core.workspace.users import new_guest
 from tvconn_core.workspace.workspace import Workspace
@@ -115,7 +119,22 @@ def test_a_job_that_is_stopped_says_why(tmp_path, probes, limits, params, reason
     assert desk.results() == []
 
 
-def test_a_full_disk_fails_the_job_cleanly_and_a_retry_works(tmp_path, probes):
+def test_a_worker_that_reports_to_a_killed_server_ends_quietly(workspace, probes):
+    job = probes.submit(workspace.desk(), gated=True)
+    step = Step(job=job, index=FINAL, memory_bytes=2**30)
+    command = [sys.executable, "-m", "tvconn_core.workspace.jobs.worker", workspace.path]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, text=True, **pipes) as worker:
+        worker.stdout.close()
+        order = {"step": step.model_dump(mode="json"), "threads": 1}
+        print(json.dumps(order), file=worker.stdin, flush=True)
+        assert "Traceback" not in worker.stderr.read()
+        assert worker.wait() == 0
+
+
+def test_a_full_disk_fails_the_job_cleanly_and_a_retry_works(tmp_path, probes, monkeypatch):
+    # Under a limit on the size of files, Python would leave a cut .pyc for later imports.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     workspace = limited(tmp_path, workers=1)
     desk = workspace.desk()
     with workspace.dispatcher():

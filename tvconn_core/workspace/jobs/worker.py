@@ -58,11 +58,17 @@ def _serve(workspace: Path, orders: "queue.SimpleQueue[bytes]", reports: TextIO)
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
     reported = 0.0
 
+    def send(report: Report) -> None:
+        try:
+            print(report.model_dump_json(), file=reports)
+        except OSError:
+            os._exit(0)  # the server is gone, and the listener has not yet had its turn
+
     def progress(fraction: float) -> None:
         nonlocal reported
         if time.monotonic() - reported >= _REPORT_SECONDS:
             reported = time.monotonic()
-            print(Report(progress=min(1.0, max(0.0, fraction))).model_dump_json(), file=reports)
+            send(Report(progress=min(1.0, max(0.0, fraction))))
 
     store, last_job = Store(workspace), None
     while True:
@@ -75,7 +81,7 @@ def _serve(workspace: Path, orders: "queue.SimpleQueue[bytes]", reports: TextIO)
         tempfile.tempdir = str(store.scratch(step.job.id))
         with limit_cores(order["threads"]):
             report = run_step(store, step, progress)
-        print(report.model_dump_json(), file=reports)
+        send(report)
 
 
 if __name__ == "__main__":
