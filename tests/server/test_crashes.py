@@ -84,7 +84,9 @@ def test_a_server_that_cannot_write_says_so_and_recovers(workspace, probes):
         page[cancel]["n_clicks"] = 1
         action = next(each for each in client.callbacks if "jobs-action" in str(each["inputs"]))
 
-        process.rlimit(psutil.RLIMIT_FSIZE, (0, psutil.RLIM_INFINITY))
+        # Unlike a full disk, this limit also forbids the overwriting that undoes half a commit.
+        with workspace.queue.transaction():
+            process.rlimit(psutil.RLIMIT_FSIZE, (0, psutil.RLIM_INFINITY))
         probes.signal("open")
         wait_for(lambda: desk.results())
         time.sleep(1)  # the dispatcher tries again and again to save the job's end

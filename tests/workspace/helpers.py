@@ -89,6 +89,7 @@ def probes(tmp_path, monkeypatch):
     """Makes the `probe` task known to this process and to those that it starts."""
     here = Path(__file__).parent
     monkeypatch.setenv("PYTHONPATH", f"{here / 'probe'}{os.pathsep}{here.parent.parent}")
+    monkeypatch.setenv("TVCONN_WORKER_NICE", "0")  # or a busy machine would starve the workers
     monkeypatch.setattr(tasks, "__path__", [*tasks.__path__, str(here / "probe" / "tasks")])
     tasks.task_kinds.cache_clear()
     (tmp_path / "probes").mkdir()
