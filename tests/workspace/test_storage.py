@@ -76,13 +76,20 @@ def test_the_memo_drops_the_least_recently_used():
         (b'{"version": 2, "new": 1}', "Update tvconn"),
         (b'{"fit": {"oder": 2}}', "Unknown setting 'oder'"),
         (b'{"fit": {"order": 0}}', "order cannot be 0"),
+        (b'{"fit": {"order": 2}, "fit": {"step": 5}}', "gives 'fit' twice"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_recipe_is_explained(tmp_path, content, message):
     (tmp_path / "r.json").write_bytes(content)
     with pytest.raises(tv.InputError, match=message):
         tv.Recipe.load(tmp_path / "r.json")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_recipe_is_read_as_any_editor_saves_it(tmp_path, encoding):
+    (tmp_path / "r.json").write_text('{"prepare": {"channels": ["Prä", "Cz"]}}', encoding)
+    assert tv.Recipe.load(tmp_path / "r.json").prepare.channels == ("Prä", "Cz")
 
 
 def test_a_later_format_is_refused_and_left_alone(workspace):

@@ -1,13 +1,12 @@
 """The one record of how a file becomes a model."""
 
-import json
 from pathlib import Path
 from typing import Self
 
 import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
-from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.errors import InputError
 from tvconn_core.estimators import Estimation, check, fit
 from tvconn_core.model import Model
 from tvconn_core.progress import Progress, part
@@ -16,9 +15,9 @@ from tvconn_core.recording.preparation import Preparation, plan, prepare_source
 from tvconn_core.recording.readers import ReadOptions, Source, open_source
 from tvconn_core.settings import Settings
 from tvconn_core.text import typed_path
+from tvconn_core.workspace.json_file import read_json
 
 RECIPE_VERSION = 1
-_LARGEST_FILE = 1_000_000
 _PREPARED, _FITTED = 0.05, 0.92  # the share of the work that is done after each
 
 
@@ -57,19 +56,8 @@ class Recipe(Settings):
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read a recipe from a JSON file."""
-        file = typed_path(path)
-        missing = f"The recipe {file} cannot be opened. Check its name."
-        with as_input_error(missing, OSError), file.open("rb") as stream:
-            content = stream.read(_LARGEST_FILE)
-        try:
-            values = json.loads(content)
-        except (ValueError, RecursionError) as error:
-            line = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
-            raise InputError(
-                f"{file.name} is not a recipe: it is not valid JSON{line}. Give a file saved from "
-                "a result's Export menu or by --save-recipe."
-            ) from None
-        return cls.parse(values)
+        remedy = "Give a file saved from a result's Export menu or by --save-recipe."
+        return cls.parse(read_json(path, "a recipe", remedy))
 
     def save(self, path: str | Path) -> None:
         """Write the recipe as a JSON file."""

@@ -1,6 +1,5 @@
 """`tvconn dcm`."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,12 +8,11 @@ from typer import Option
 from tvconn_core.cli.console import progress_bar
 from tvconn_core.cli.options import RecipeFlags, RecordingArgument, recipe_options
 from tvconn_core.cli.output import OutputOption, check_target, deliver
-from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.errors import InputError
 from tvconn_core.recording.readers import open_source
 from tvconn_core.sources.dcm import findings
 from tvconn_core.sources.dcm.recipe import DcmRecipe
-
-_LARGEST_FILE = 1_000_000
+from tvconn_core.workspace.json_file import read_json
 
 
 @recipe_options(fit=False, without=("montage", "envelope", "standardise", "subtract_evoked"))
@@ -48,11 +46,10 @@ def command(
 
 
 def _stated(path: Path) -> dict[str, Any]:
-    message = f"{path.name} is not a JSON file of sources and networks. See docs/dcm.md for one."
-    with path.open("rb") as stream, as_input_error(message, ValueError, RecursionError):
-        stated = json.loads(stream.read(_LARGEST_FILE))
+    what, remedy = "a JSON file of sources and networks", "See docs/dcm.md for one."
+    stated = read_json(path, what, remedy)
     if isinstance(stated, dict) and stated.get("job") == "dcm":
         stated = stated.get("settings")
     if not isinstance(stated, dict):
-        raise InputError(message)
+        raise InputError(f"{path.name} is not {what}. {remedy}")
     return stated

@@ -1,0 +1,37 @@
+"""Reading a JSON file that a person may have typed."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.recording.readers.files import encoding_of, head_of
+from tvconn_core.text import typed_path
+
+_LARGEST_FILE = 1_000_000
+
+
+def read_json(path: str | Path, what: str, remedy: str) -> Any:
+    """Return a file's values. `what` is what it should be, such as "a recipe"."""
+    file = typed_path(path)
+    with as_input_error(f"{file} cannot be opened as {what}. Check its name.", OSError):
+        content = head_of(file, _LARGEST_FILE)
+
+    def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        values = {}
+        for name, value in pairs:
+            if name in values:
+                raise InputError(f"{file.name} gives {name!r:.60} twice. Rename or remove one.")
+            values[name] = value
+        return values
+
+    text = content.decode(encoding_of(content), errors="replace")
+    try:
+        return json.loads(text, object_pairs_hook=record)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        line = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(
+            f"{file.name} is not {what}: it is not valid JSON{line}. {remedy}"
+        ) from None
