@@ -38,8 +38,9 @@ def written(write, *values, **options):
         (written(pd.DataFrame(FIELD).to_csv, index=False), (), NUMBERED),
         (written(pd.DataFrame(FIELD, columns=SOURCES).to_csv), (), SOURCES),
         (b"sep=,\n" + written(FRAME.to_csv).replace(b"\n", b",\r\n"), CHANNELS, SOURCES),
+        (b"Gains of subject 1,,,\n\n" + written(FRAME.to_csv), CHANNELS, SOURCES),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_each_way_of_writing_gives_the_same_numbers(content, channels, sources):
     table = read_lead_field("field", content)
@@ -61,8 +62,9 @@ def test_each_way_of_writing_gives_the_same_numbers(content, channels, sources):
         (written(np.save, FIELD.astype(object)), "not a table"),
         (written(np.save, FIELD)[:-9], "not a table"),
         (b"1,2\n" * 2**21, "too large"),
+        (b"1,250\t0.5\n3\t4\n5\t6", "both points and commas"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_faulty_file_is_explained(content, message):
     with pytest.raises(tv.InputError, match=message):

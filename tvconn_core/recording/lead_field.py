@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError, as_input_error
+from tvconn_core.recording.readers.files import encoding_of
 from tvconn_core.recording.recording import Recording
 from tvconn_core.settings import Settings
 
@@ -131,10 +132,7 @@ def _array(content: bytes) -> Floats:
 
 def _cells(content: bytes) -> list[list[str]]:
     """Return a text table's rows, without comments and without empty rows or columns."""
-    try:
-        text = content.decode("utf-16" if content[:2] == b"\xff\xfe" else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    text = content.decode(encoding_of(content), errors="replace")
     lines = [line.strip(" ") for line in text.splitlines() if line.strip(" \t,;")]
     lines = [line for line in lines if not line.startswith(("#", "sep="))]
     separator = next((mark for mark in "\t;," if mark in lines[-1]), " ")
@@ -147,6 +145,8 @@ def _cells(content: bytes) -> list[list[str]]:
 def _table(content: bytes) -> tuple[list[str], list[str], Floats]:
     """Return the names of the rows and of the columns, where it has them, and the numbers."""
     rows = _cells(content)
+    while len(rows[-1]) > 2 and not any(rows[0][1:]) and not _is_number(rows[0][0]):
+        del rows[0]  # a title
     labelled = not any(_is_number(row[0]) for row in rows[1:])
     numbered = not labelled and rows[0][0].lower() in ("", "channel", "electrode")
     width = len(rows[-1]) - (labelled or numbered)
@@ -161,6 +161,11 @@ def _table(content: bytes) -> tuple[list[str], list[str], Floats]:
                 f"Row {number} of the lead field's values holds {faulty[0]!r:.40}, which is not a "
                 f"number. {_LAYOUT}"
             )
+    if {".", ","} <= {mark for row in body for cell in row for mark in cell}:
+        raise InputError(
+            "The lead field's numbers have both points and commas. Write them with one decimal "
+            "mark, and no separator of thousands."
+        )
     values = np.array([[_number(cell) for cell in row] for row in body])
     return [row[0] for row in rows if labelled], header[-width:] if named else [], values
 

@@ -189,6 +189,49 @@ def test_position_files(tmp_path, name, text):
     np.testing.assert_allclose(positions, 0.095 * np.eye(3)[[1, 0, 2]], atol=1e-9)
 
 
+def with_events(tmp_path, text):
+    (tmp_path / "log.txt").write_text(text)
+    path = w.write_edf(tmp_path / "a.edf", events=[])
+    return open_source(path, ReadOptions(events_file="log.txt"))
+
+
+@pytest.mark.parametrize(
+    ("text", "events"),
+    [
+        ("onset\tlabel\n1.5\tgo\n1,250\tstop\n", [(1.5, "go"), (1250, "stop")]),
+        ("onset;label\n1,500;go\n2,250;stop\n", [(1.5, "go"), (2.25, "stop")]),
+        ("onset;label\n1,5;go\n1.250,5;stop\n", [(1.5, "go"), (1250.5, "stop")]),
+        ('onset,label\n1,"go\nleft"\n2,stop\n', [(1, "go left"), (2, "stop")]),
+        ('onset,label\n1,"go\n2,stop\n', [(1, "go"), (2, "stop")]),
+        ("# a remark\nonset\n1,5\n", [(1.5, "event")]),
+        ("onset\tlabel\n", []),
+    ],
+    ids=range(7),
+)
+def test_events_as_people_type_them(tmp_path, text, events):
+    assert w.events_of(with_events(tmp_path, text)) == events
+
+
+def test_events_with_no_onset_are_named(tmp_path):
+    source = with_events(tmp_path, "onset,label\n#DIV/0!,go\n2,stop\n\n,go\n")
+    assert w.events_of(source) == [(2, "stop")]
+    assert source.warnings == ("log.txt has events with no onset, which were left out: line 2, 5.",)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('"onset" "label"\n"1" 2.5 "go"\n', "Line 2 of log.txt has more cells"),
+        ("onset,label\n1,5,go\n", "Line 2 of log.txt has more cells"),
+        ("onset,label\n1,go\n2.5 s,stop\n", "Line 3 of log.txt has '2.5 s' as its onset"),
+    ],
+    ids=range(3),
+)
+def test_a_faulty_line_of_events_is_named(tmp_path, text, message):
+    with pytest.raises(tv.InputError, match=message):
+        with_events(tmp_path, text)
+
+
 def test_only_trusted_options_reach_another_folder(tmp_path):
     (tmp_path / "in").mkdir()
     path, events = w.write_edf(tmp_path / "in/a.edf", events=[]), tmp_path / "log.csv"

@@ -109,13 +109,18 @@ def decoded(content: bytes) -> str:
         return content.decode("latin-1")
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return the lines of a small text file in any usual encoding."""
+def check_small(path: Path) -> None:
+    """Refuse a file that is too large for a header, or a table of events or positions."""
     if (size := path.stat().st_size) > MAX_SIDECAR_BYTES:
         raise InputError(
             f"{path.name} is {size_in_words(size)}, and the limit for a file of its kind is "
             f"{size_in_words(MAX_SIDECAR_BYTES)}. Check that it is the right file."
         )
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines of a small text file in any usual encoding."""
+    check_small(path)
     content = path.read_bytes()
     return re.split(r"\r\n|\r|\n", content.decode(encoding_of(content), errors="replace"))
 

@@ -1,6 +1,5 @@
 """Parsing .locs, .elc, .sfp, and the small tables of BIDS."""
 
-import csv
 import re
 from pathlib import Path
 
@@ -10,9 +9,16 @@ import pandas as pd
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError, as_input_error
 from tvconn_core.recording.positions import from_polar, in_metres
-from tvconn_core.recording.readers.files import read_lines, suffix_of
+from tvconn_core.recording.readers.files import check_small, read_lines, suffix_of
 from tvconn_core.recording.readers.source import event_table
-from tvconn_core.recording.readers.tables.cells import MISSING
+from tvconn_core.recording.readers.tables.cells import (
+    MISSING,
+    filled,
+    is_comment,
+    lines_of,
+    numbers,
+    split,
+)
 
 _LABEL_COLUMNS = ("trial_type", "label", "value", "description", "type", "event", "marker")
 _LANDMARKS = {"fidnz", "fidt9", "fidt10", "nas", "nasion", "lpa", "rpa"}
@@ -20,23 +26,28 @@ _LEFT_RIGHT = re.compile(r"(?:fp|af|f|fc|ft|c|t|cp|tp|p|po|o)(\d+)", re.IGNORECA
 
 
 def read_rows(path: Path, first: str) -> pd.DataFrame:
-    """Return a table as text, from the header row that names the column `first`."""
-    lines = [line for line in read_lines(path) if line.strip(" \t,;") and line[0] != "#"]
-    for at, line in enumerate(lines[:50]):
+    """Return a table as text, by line number, from the header row that names the column `first`."""
+    check_small(path)
+    lines = [
+        (number, line)
+        for number, line in lines_of(path)
+        if line.strip(" \t,;") and not (line[0] == "#" and is_comment(line))
+    ]
+    for at, (_, line) in enumerate(lines[:50]):
         for separator in "\t;, ":
-            names = [_column_name(name) for name in line.split(separator)]
-            if first in names and (len(names) > 1 or line.strip().lower() == first):
-                rows = csv.reader(lines[at:], delimiter=separator, skipinitialspace=True)
-                header = [_column_name(name) for name in next(rows)]
-                cells = [dict(zip(header, map(str.strip, row), strict=False)) for row in rows]
-                return pd.DataFrame(cells, columns=list(dict.fromkeys(header))).fillna("")
+            names = [_column_name(name) for name in split(line, separator)]
+            if first in names and (len(names) > 1 or separator == " "):
+                return _table(lines[at + 1 :], names, separator, path)
     raise InputError(
         f"{path.name} has no column called {first}. Name the columns in its first row."
     )
 
 
 def read_events(path: Path) -> pd.DataFrame:
-    """Return the events of a table with `onset`, and perhaps `duration` and `trial_type`."""
+    """Return the events of a table with `onset`, and perhaps `duration` and `trial_type`.
+
+    The index is the line in the file. An onset that is missing is NaN.
+    """
     table = read_rows(path, "onset")
     labels = pd.Series("event", table.index)
     for name in reversed([name for name in _LABEL_COLUMNS if name in table]):
@@ -44,7 +55,7 @@ def read_events(path: Path) -> pd.DataFrame:
     onsets = _numbers(table, "onset", path)
     durations = _numbers(table, "duration", path) if "duration" in table else 0 * onsets
     events = event_table(zip(onsets, np.nan_to_num(durations), labels, strict=True))
-    return events[np.isfinite(onsets)]
+    return events.set_axis(table.index)
 
 
 def read_positions(path: Path) -> tuple[list[str], Floats]:
@@ -78,6 +89,23 @@ def nose_forward(names: list[str], places: Floats) -> Floats:
     return places
 
 
+def _table(
+    lines: list[tuple[int, str]], names: list[str], separator: str, path: Path
+) -> pd.DataFrame:
+    rows = {}
+    for number, line in lines:
+        cells = split(line, separator)
+        if filled(cells) > len(names):
+            raise InputError(
+                f"Line {number} of {path.name} has more cells than there are headings. Name every "
+                "column, and put quotation marks around a cell that holds the separator."
+            )
+        if not all(cell.lower() in MISSING for cell in cells):
+            rows[number] = dict(zip(names, cells, strict=False))
+    columns = list(dict.fromkeys(names))
+    return pd.DataFrame(list(rows.values()), list(rows), columns).fillna("").astype(str)
+
+
 def _column_name(text: str) -> str:
     """Make `Trial Type` and `onset (s)` into `trial_type` and `onset`."""
     name = re.sub(r"[(\[]s(?:ec\w*)?[)\]]", "", text.lower()).strip(' "')
@@ -85,13 +113,17 @@ def _column_name(text: str) -> str:
 
 
 def _numbers(table: pd.DataFrame, column: str, path: Path) -> Floats:
-    text = table[column].astype(str).str.replace(",", ".").str.replace("−", "-")
-    values = pd.to_numeric(text, errors="coerce")
-    if len(wrong := text[values.isna() & ~text.str.lower().isin(MISSING)]):
+    """A comma is the decimal mark, unless the column reads better with a point."""
+    text = table[column]
+    given = ~text.str.lower().isin(MISSING).to_numpy()
+    marks = ".," if text.str.contains(".", regex=False).any() else ",."
+    values = min((numbers(text, mark) for mark in marks), key=lambda read: np.isnan(read).sum())
+    if len(wrong := text[given & np.isnan(values)]):
         raise InputError(
-            f"In {path.name}, the {column} {wrong.iloc[0][:30]!r} is not a number. Correct it."
+            f"Line {wrong.index[0]} of {path.name} has {wrong.iloc[0][:30]!r} as its {column}, "
+            "which is not a number written like the others. Correct it."
         )
-    return values.to_numpy(float)
+    return values
 
 
 def _words(path: Path) -> list[list[str]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tvconn_core.channels import electrode_key
+from tvconn_core.channels import electrode_key, listed
 from tvconn_core.errors import InputError
 from tvconn_core.recording.labels import is_blank_unit, kind_named
 from tvconn_core.recording.readers.files import named, neighbours, safe_name, suffix_of
@@ -118,6 +118,12 @@ def _with_events(source: Source, path: Path) -> Source:
     if source.n_trials > 1:
         raise InputError(f"{path.name} was not used: the recording is already cut into trials.")
     events = read_events(path)
+    if untimed := [f"{line}" for line in events.index[events["onset"].isna()]]:
+        events = events.dropna(subset="onset")
+        source = source.noting(
+            warning=f"{path.name} has events with no onset, which were left out: line "
+            f"{listed(untimed, 5)}."
+        )
     if len(events) and events["onset"].min() > source.duration:
         raise InputError(
             f"{path.name} was not used: all its onsets lie after the recording's end. Give them "
@@ -126,8 +132,8 @@ def _with_events(source: Source, path: Path) -> Source:
     events = events.assign(onset=events["onset"] + source.tmin)
     # The table usually repeats the recording's own events, which must not count twice.
     samples = [(table["onset"] * source.sfreq).round() for table in (source.events, events)]
-    listed = set(zip(samples[1], events["label"], strict=True))
+    stated = set(zip(samples[1], events["label"], strict=True))
     pairs = zip(samples[0], source.events["label"], strict=True)
-    own = source.events[np.array([pair not in listed for pair in pairs], dtype=bool)]
+    own = source.events[np.array([pair not in stated for pair in pairs], dtype=bool)]
     merged = source.replace(events=pd.concat([own, events], ignore_index=True))
     return merged.noting(f"Events from {path.name}: {len(events):,}.")
