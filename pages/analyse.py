@@ -1,6 +1,5 @@
 """Choose how a recording is prepared and fitted, see what that will take, and run it."""
 
-import json
 from enum import StrEnum
 from typing import Any
 
@@ -9,9 +8,10 @@ import dash_mantine_components as dmc
 from dash import Input, Output, State, callback, dcc, html, no_update
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError, as_input_error, one_of
+from tvconn_core.errors import InputError, one_of
 from tvconn_core.text import file_name
 from tvconn_core.workspace.forecast import forecast
+from tvconn_core.workspace.json_file import parse_json
 from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.presets import PRESETS, offered_presets
 from tvconn_core.workspace.recipe import Recipe
@@ -19,6 +19,8 @@ from tvconn_core.workspace.stored import StoredRecording
 
 from .components import ui
 from .components.analyse.summary import reasons, summary
+from .components.buttons import press_after
+from .components.choosers import no_recording, recordings_card
 from .components.estimator_form import EstimatorForm
 from .components.fields import uploaded
 from .components.preparation_form import PreparationForm
@@ -43,9 +45,9 @@ class Id(StrEnum):
     DOWNLOAD = "analyse-download"
 
 
-_PREPARATION, _ESTIMATOR = PreparationForm("analyse"), EstimatorForm("analyse")
+_PREPARATION = PreparationForm("analyse")
+_ESTIMATOR = EstimatorForm("analyse", _PREPARATION.rate)
 _FORMS = (_PREPARATION.values, _ESTIMATOR.values)
-_RECENT = 12
 
 
 def layout(
@@ -88,18 +90,9 @@ def layout(
 
 
 def _choose_recording() -> Component:
-    links = [
-        html.Li(dcc.Link(each.name, ui.href("/analyse", recording=each.id), className="text-link"))
-        for each in desk().recordings()[:_RECENT]
-    ]
-    if not links:
-        to_data = ui.link_button("Go to Data", ui.href("/"))
-        return ui.page("Analyse", ui.empty("Nothing to analyse yet", "Add a recording.", to_data))
-    return ui.page(
-        "Analyse",
-        ui.card("Choose a recording", html.Ul(links, className="plain-list")),
-        actions=ui.link_button("All recordings", ui.href("/"), quiet=True),
-    )
+    if not (recordings := desk().recordings()):
+        return ui.page("Analyse", no_recording("Add a file, or simulate a recording."))
+    return ui.page("Analyse", recordings_card("/analyse", recordings))
 
 
 def _presets(
@@ -120,11 +113,7 @@ def _presets(
 
 
 def _forms(recording: StoredRecording, recipe: Recipe) -> list[Component]:
-    source = recording.source()
-    return [
-        _PREPARATION.layout(recording, recipe.prepare),
-        _ESTIMATOR.layout(recipe.fit, recipe.prepare.resample or source.sfreq),
-    ]
+    return [_PREPARATION.layout(recording, recipe.prepare), _ESTIMATOR.layout(recipe.fit)]
 
 
 def _run_card(recording: StoredRecording) -> Component:
@@ -152,24 +141,21 @@ def _recipe(context: dict[str, Any], prepare: Any, fit: Any) -> tuple[StoredReco
 @callback(
     Output(Id.SUMMARY, "children"),
     Output(Id.RUN, "disabled"),
-    Output(_ESTIMATOR.rate, "data"),
     *(Input(values, "data") for values in _FORMS),
     State(Id.CONTEXT, "data"),
-    State(_ESTIMATOR.rate, "data"),
 )
-def _check(prepare: Any, fit: Any, context: dict[str, Any], rate: float) -> tuple[Any, bool, Any]:
+def _check(prepare: Any, fit: Any, context: dict[str, Any]) -> tuple[Any, bool]:
     try:
         recording, recipe = _recipe(context, prepare, fit)
         expected = forecast(recording, recipe)
     except InputError as error:
-        return ui.error(str(error), "This cannot run yet"), True, no_update
-    sfreq = expected.plan.sfreq
-    return summary(recipe, expected), False, no_update if sfreq == rate else sfreq
+        return ui.error(str(error), "This cannot run yet"), True
+    return summary(recipe, expected), False
 
 
 @callback(
     Output(Id.GO, "href"),
-    Input(Id.RUN, "n_clicks"),
+    press_after(Id.RUN, *_FORMS),
     *(State(values, "data") for values in _FORMS),
     State(Id.CONTEXT, "data"),
     State(Id.NAME, "value"),
@@ -188,7 +174,7 @@ def _run(_: int, prepare: Any, fit: Any, context: dict[str, Any], name: str | No
 
 @callback(
     Output(Id.DOWNLOAD, "data"),
-    Input(Id.SAVE, "n_clicks"),
+    press_after(Id.SAVE, *_FORMS),
     *(State(values, "data") for values in _FORMS),
     State(Id.CONTEXT, "data"),
     prevent_initial_call=True,
@@ -211,9 +197,8 @@ def _save(_: int, prepare: Any, fit: Any, context: dict[str, Any]) -> dict[str, 
 )
 def _load(contents: str | None, name: str, context: dict[str, Any]) -> tuple[Any, ...]:
     try:
-        wrong_kind = f"{name} is another kind of file. Choose one saved with “Save the recipe”."
-        with as_input_error(wrong_kind, ValueError, RecursionError):
-            settings = json.loads(uploaded(contents))
+        remedy = "Choose one saved with “Save the recipe”."
+        settings = parse_json(uploaded(contents), name, "a recipe", remedy)
         recording = desk().recording(context["recording"])
         recipe = Recipe.parse(settings)
         forms = _forms(recording, recipe)

@@ -4,10 +4,10 @@ import dash
 from dash.development.base_component import Component
 
 from .components import ui
+from .components.choosers import earlier_card
 from .components.compare.contrast_form import contrast_form
 from .components.compare.contrast_view import contrast_view
 from .components.compare.two_results import two_results
-from .components.earlier import earlier_card
 from .components.session import desk
 
 dash.register_page(

@@ -21,8 +21,8 @@ def layout(
     if id:
         return dcm_view(desk().result(id, "dcm"))
     if not recording:
-        return choose_recording("/dcm")
+        return choose_recording("dcm")
     stored = desk().recording(recording)
     earlier = desk().result(like, "dcm").params if like else None
     form = dcm_form(stored, earlier, dipoles, keep)
-    return framed("/dcm", stored.id, form, name=stored.name)
+    return framed("dcm", stored, form)

@@ -18,7 +18,7 @@ def layout(id: str = "", recording: str = "", like: str = "", **query: str) -> C
     if id:
         return sources_view(desk().result(id), query)
     if not recording:
-        return choose_recording("/sources")
+        return choose_recording("sources")
     stored = desk().recording(recording)
     form = sources_form(stored, desk().result(like, "sources").params if like else None)
-    return framed("/sources", stored.id, form, name=stored.name)
+    return framed("sources", stored, form)

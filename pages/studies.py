@@ -4,7 +4,7 @@ import dash
 from dash.development.base_component import Component
 
 from .components import ui
-from .components.earlier import earlier_card
+from .components.choosers import earlier_card
 from .components.session import desk
 from .components.studies.form import study_form
 from .components.studies.view import study_view

@@ -18,6 +18,7 @@ from tvconn_core.recording.preparation.montages import chosen_channels, offered_
 from tvconn_core.recording.readers import Source
 
 from . import ui
+from .buttons import press_after
 from .fields import Fields, side_by_side
 from .session import desk
 
@@ -74,7 +75,7 @@ class ChannelForm:
         callback(
             Output(fields.id("channels"), "value", allow_duplicate=True),
             Output(self._id("advice"), "children"),
-            Input(self._id("suggest"), "n_clicks"),
+            press_after(self._id("suggest"), fields.values),
             State(fields.values, "data"),
             State(recording, "data"),
             running=[(Output(self._id("suggest"), "loading"), True, False)],

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dash import ALL, Input, Output, callback, ctx, dcc, html, no_update
+from dash import ALL, Input, Output, callback, ctx, html, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.errors import one_of
@@ -27,13 +27,15 @@ _LABELS = {
 
 
 class EstimatorForm:
-    """Only the settings that the chosen estimator reads are shown. An empty one is "auto"."""
+    """Only the settings that the chosen estimator reads are shown. An empty one is "auto".
 
-    def __init__(self, prefix: str) -> None:
+    `rate` is the id of the store that holds the prepared data's sampling rate.
+    """
+
+    def __init__(self, prefix: str, rate: str) -> None:
         self._prefix = prefix
         self._fields = fields = Fields(f"{prefix}-fit")
         self.values = fields.values
-        self.rate = f"{prefix}-fit-rate"
         callback(
             Output({"form": prefix, "setting": ALL}, "hidden"),
             Output(fields.id("estimator"), "description"),
@@ -45,11 +47,11 @@ class EstimatorForm:
             Output(fields.id("memory"), "value"),
             Input(fields.id("forgetting"), "value"),
             Input(fields.id("memory"), "value"),
-            Input(self.rate, "data"),
+            Input(rate, "data"),
         )(self._convert)
 
-    def layout(self, estimation: Estimation, sfreq: float) -> Component:
-        """The card. Write the prepared data's rate to the store `rate` whenever it changes."""
+    def layout(self, estimation: Estimation) -> Component:
+        """The card, filled in."""
         fields, estimator = self._fields, ESTIMATORS[estimation.estimator]
         labels = {name: each.label for name, each in ESTIMATORS.items()}
         boxes = {
@@ -71,7 +73,6 @@ class EstimatorForm:
             ),
             ui.advanced(*boxes.values(), label="Advanced estimation"),
             fields.store(),
-            dcc.Store(self.rate, data=sfreq),
         )
 
     def read(self, values: Mapping[str, Any] | None) -> Estimation:
@@ -97,7 +98,9 @@ class EstimatorForm:
 
     def _convert(self, forgetting: Any, seconds: Any, sfreq: float) -> tuple[Any, Any]:
         """Keep the factor and the seconds equal, leaving alone the one that is being typed."""
-        if ctx.triggered_id == self._fields.id("memory"):
+        if not sfreq:
+            return no_update, no_update
+        if self._fields.id("memory") in ctx.triggered_prop_ids.values():
             if _number(seconds) <= 0:
                 return "", no_update
             return round(forgetting_for(_number(seconds), sfreq), 9), no_update

@@ -41,13 +41,22 @@ def event_counts(source: Source) -> dict[str, str]:
 
 
 class PreparationForm:
-    """Cards for channels, time and filters, with a view of what is rejected."""
+    """Cards for channels, time and filters, with a view of what is rejected.
+
+    The store whose id is `rate` holds the sampling rate that the prepared data will have.
+    """
 
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
         self._fields = Fields(f"{prefix}-prepare")
         self._channels = ChannelForm(self._fields, self._id("recording"), prefix, self._prepared)
-        self.values = self._fields.values
+        self.values, self.rate = self._fields.values, self._id("rate")
+        clientside_callback(
+            "(resample, recorded) => resample > 0 ? Number(resample) : recorded",
+            Output(self.rate, "data"),
+            Input(self._fields.id("resample"), "value"),
+            State(self._id("recorded-rate"), "data"),
+        )
         clientside_callback(
             "(cut) => cut !== 'epochs'",
             Output(self._id("epochs"), "hidden"),
@@ -67,8 +76,17 @@ class PreparationForm:
             self._channels.layout(source, preparation),
             self._filters(source, preparation),
         ]
-        stores = [self._fields.store(), dcc.Store(self._id("recording"), data=recording.id)]
+        stores = [
+            self._fields.store(),
+            dcc.Store(self._id("recording"), data=recording.id),
+            dcc.Store(self._id("recorded-rate"), data=source.sfreq),
+            dcc.Store(self.rate, data=preparation.resample or source.sfreq),
+        ]
         return dmc.Stack([*cards, *stores], gap="md")
+
+    def stand_in(self) -> Component:
+        """The stores that other callbacks read, for a page that has no recording yet."""
+        return html.Div([self._fields.store(), dcc.Store(self.rate, data=0)])
 
     def read(self, recording: StoredRecording, values: Mapping[str, Any] | None) -> Preparation:
         """Return what the controls say, or raise an `InputError` that says what to change."""

@@ -1,10 +1,12 @@
 """The Analyse page, used as a researcher would."""
 
 import json
+import re
 
 from playwright.sync_api import expect
 
 from tests.browser import steps
+from tests.browser.timing import settle, slow_server
 
 SUMMARY = "#analyse-summary"
 
@@ -14,6 +16,7 @@ def chosen_channels(page):
 
 
 def drag_to_the_front(page, index):
+    settle(page)
     moved, first = (chosen_channels(page).nth(place).bounding_box() for place in (index, 0))
     page.mouse.move(moved["x"] + 12, moved["y"] + 10)
     page.mouse.down()
@@ -64,8 +67,11 @@ def test_the_evoked_preset_shows_what_is_rejected_and_runs(page, data_dir, check
     files = (data_dir / f"visual-attention/eeglab_data.{suffix}" for suffix in ("set", "fdt"))
     steps.analyse(page, steps.upload(page, *files))
     page.get_by_role("link", name="Evoked").click()
+    expect(page).to_have_url(re.compile("preset=evoked"))
+    settle(page)  # the page may have opened on this preset, and is then drawn again alike
     expect(page.locator(SUMMARY)).to_contain_text("around square")
     page.get_by_label("Reject above (µV)").fill("140")
+    settle(page)
     expect(page.locator(".legendtext")).to_have_count(2)
     check_access(page)
     assert saved_recipe(page)["prepare"]["reject"] == 140e-6
@@ -95,7 +101,10 @@ def test_order_and_memory_survive_a_run_and_a_recipe(page, tmp_path):
     assert saved_recipe(page) == recipe
 
     steps.analyse(page, recording)
-    (tmp_path / "mine.json").write_text(json.dumps(recipe))
+    (tmp_path / "mine.json").write_text(json.dumps(recipe), "utf-16")
+    (tmp_path / "twice.json").write_text('{"fit": {"order": 2, "order": 3}}')
+    steps.choose_files(page, tmp_path / "twice.json", button="Load a recipe")
+    expect(page.get_by_text("twice.json gives 'order' twice")).to_be_visible()
     (tmp_path / "other.json").write_text('{"prepare": {"channels": ["Cz", "y1"]}}')
     steps.choose_files(page, tmp_path / "other.json", button="Load a recipe")
     expect(page.get_by_text("There is no channel 'Cz'")).to_be_visible()
@@ -106,6 +115,29 @@ def test_order_and_memory_survive_a_run_and_a_recipe(page, tmp_path):
     (tmp_path / "table.json").write_text(json.dumps(recipe | {"read": {"sfreq": 100}}))
     steps.choose_files(page, tmp_path / "table.json", button="Load a recipe")
     expect(page.get_by_text("options for reading the file were not applied")).to_be_visible()
+
+
+def test_a_press_waits_for_the_settings_made_just_before_it(page):
+    steps.analyse(page, simulated(page))
+    with page.expect_download() as download, slow_server(page):
+        steps.select(page, "Bad channels", "y2")
+        page.get_by_label("Memory (s)").fill("2")
+        page.get_by_label("Model order").fill("7")
+        page.get_by_role("button", name="Save the recipe").click()
+    recipe = json.loads(download.value.path().read_text())
+    assert (recipe["prepare"]["drop"], recipe["prepare"]["channels"]) == (["y2"], None)
+    assert (recipe["fit"]["order"], recipe["fit"]["forgetting"]) == (7, 1 - 1 / (2 * 256))
+
+
+def test_the_memory_in_seconds_follows_the_rate(page):
+    recording = simulated(page)
+    for path in ("/analyse", "/compare"):
+        page.goto(f"{path}?recording={recording}")
+        steps.select(page, "Method", re.compile("GLKF"))
+        page.get_by_label("Forgetting factor").fill("0.99")
+        for rate, seconds in (("50", "2"), ("", "0.391")):
+            page.get_by_label("Resample to (Hz)").fill(rate)
+            expect(page.get_by_label("Memory (s)")).to_have_value(seconds)
 
 
 def test_a_suggested_order_says_when_it_cannot_tell(page):

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from scipy.io import savemat
 
 from tests.browser import steps
+from tests.browser.timing import settle
 
 TRACES = "#data-traces .js-plotly-plot"
 
@@ -25,6 +26,7 @@ def expect_rows(page, names):
 
 def drag(page, start, stop):
     """Drag across the traces between two fractions of their width."""
+    settle(page)
     area = page.locator("#data-traces .nsewdrag").bounding_box()
     page.mouse.move(area["x"] + start * area["width"], area["y"] + 100)
     page.mouse.down()
@@ -70,13 +72,18 @@ def test_a_seizure_is_marked_and_the_marks_reach_the_result(page, data_dir):
     expect(page.locator("#data-traces").get_by_text("Baseline")).to_be_visible()
     drag(page, 0.35, 0.95)
     expect(page.get_by_role("link", name="Analyse this seizure")).to_be_visible()
-    steps.select(page, "Bad channels", "G1")
-    steps.select(page, "Suspected onset zone", "AD2")
-    steps.select(page, "Montage", "Bipolar within each shaft")
+    for label, option in (
+        ("Bad channels", "G1"),
+        ("Suspected onset zone", "AD2"),
+        ("Montage", "Bipolar within each shaft"),
+    ):
+        settle(page)
+        steps.select(page, label, option)
     expect(page.locator("#data-traces").get_by_text("AD1-AD2")).to_be_attached()
 
     page.reload()
     expect(page.get_by_label("Seizure to (s)")).to_have_value(re.compile(r"2\.8\d"))
+    settle(page)
     page.get_by_role("link", name="Analyse this seizure").click()
     summary = page.locator("#analyse-summary")
     for words in ("without G1", "bipolar", "at 250 Hz", "z-scored"):

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import steps
+from tests.browser.timing import settle
 from tests.server import services
 from tests.workspace.helpers import PASSWORD, QUICK_FIT, add_table, probes, write_table  # noqa: F401
 from tools import drive
@@ -40,14 +41,17 @@ def test_results_are_named_searched_rerun_and_deleted_with_undo(
 
     press(page, f"Delete {name}")
     expect(link).to_be_hidden()
-    expect(page.get_by_role("heading", name="Bin")).to_be_visible()
+    restore = page.get_by_role("button", name=f"Restore {name}")
+    expect(restore).to_be_visible()
+    settle(page)
     check_access(page)
     press(page, "Undo")
-    expect(page.get_by_role("heading", name="Bin")).to_be_hidden()
+    expect(restore).to_be_hidden()
     press(page, f"Delete {name}")
+    expect(restore).to_be_visible()
     press(page, f"Delete for good {name}")
     press(page, "Yes, delete")
-    expect(page.get_by_role("button", name=f"Restore {name}")).to_be_hidden()
+    expect(restore).to_be_hidden()
     assert not (server.workspace / "results" / job.result).exists()
 
 

@@ -5,6 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.browser import steps
+from tests.browser.timing import settle
 from tvconn_core.lessons import LESSONS
 
 
@@ -15,6 +16,7 @@ def test_every_lesson_draws_and_its_link_restores_the_sliders(page, check_access
     for key, lesson in LESSONS.items():
         page.get_by_role("link", name=lesson.title).click()
         expected = lesson.outcome({})
+        settle(page)  # the first lesson is already in view, and is drawn again alike
         expect(outcome).to_contain_text(expected.finding)
         expect(outcome.locator(".js-plotly-plot .xtick").first).to_be_attached()
         expect(outcome.locator(".js-plotly-plot")).to_have_count(len(expected.figures))
@@ -27,6 +29,7 @@ def test_every_lesson_draws_and_its_link_restores_the_sliders(page, check_access
     assert steps.query(page, "strength") == "0.6"
     page.goto(page.url)
     expect(outcome).to_contain_text(moved)
+    settle(page)
     check_access(page)
 
 
@@ -35,6 +38,7 @@ def test_a_network_is_built_estimated_and_shared(page, check_access):
     outcome, run = page.locator("#builder-outcome"), page.get_by_role("button", name="Simulate and")
     expect(outcome).to_contain_text(re.compile(r"error is 0\.0"))
     steps.select(page, "Nodes", "4: A to D")
+    settle(page)
     page.get_by_role("button", name="Add a link").click()
     expect(page.get_by_role("combobox", name="Link 3: To")).to_have_value("D")
     steps.select(page, "Link 3: To", "A")

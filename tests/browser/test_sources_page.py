@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 import tvconn_core as tv
 from benchmarks.source_recovery import scene
 from tests.browser import steps
+from tests.browser.timing import settle
 from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
@@ -41,7 +42,7 @@ def test_pdc_against_lpdc_on_the_sources_of_the_visual_epochs(page, server, data
     stem = data_dir / "visual-attention" / "eeglab_data_epochs_ica"
     recording = steps.upload(page, stem.with_suffix(".set"), stem.with_suffix(".fdt"))
     page.get_by_role("link", name="Sources", exact=True).click()
-    page.locator(f"a[href$='recording={recording}']").click()
+    page.locator(f"li > a[href='/sources?recording={recording}']").click()
     expect(page.get_by_role("radio", name="The ICA weights in the file")).to_be_checked()
     steps.select(page, "Montage", "Average reference")
     expect(page.locator("#sources-summary")).to_contain_text("only for its own reference")
@@ -64,6 +65,7 @@ def test_pdc_against_lpdc_on_the_sources_of_the_visual_epochs(page, server, data
     page.get_by_role("checkbox", name="Keep IC3", exact=True).check()
     expect(page.locator("#sources-overview")).to_contain_text(f"{len(dipolar) + 1} of 32")
     page.reload()
+    settle(page)
     page.get_by_role("checkbox", name="Keep IC3", exact=True, checked=True).click()
     expect(page.locator("#sources-overview")).to_contain_text(f"{len(dipolar)} of 32")
 

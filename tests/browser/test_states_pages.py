@@ -9,12 +9,14 @@ from playwright.sync_api import expect
 
 from benchmarks.state_space import sparse_var, true_granger
 from tests.browser import steps
+from tests.browser.timing import settle
 
 
 def plotted(page, graph, key):
     """Return an array of a graph's first trace, as Plotly holds it."""
     plot = page.locator(f"#{graph} .js-plotly-plot")
     expect(plot.locator(".hm image")).to_be_attached()
+    settle(page)
     script = f"plot => Array.from(plot._fullData[0].{key}, x => x.length ? Array.from(x) : x)"
     return np.array(plot.evaluate(script), dtype=float)
 

@@ -6,14 +6,15 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from tests.browser.steps import choose_files, select
+from tests.browser.timing import settle, slow_server
 from tests.studies.helpers import write_groups
 
 
 def type_in(page, row, column, text):
-    page.locator(f'#study-grid [row-index="{row}"] [col-id="{column}"]').click()
-    page.keyboard.press("ControlOrMeta+a")
-    page.keyboard.type(text)
-    page.keyboard.press("Enter")
+    cell = page.locator(f'#study-grid [row-index="{row}"] [col-id="{column}"]')
+    cell.click()
+    cell.get_by_role("textbox").fill(text)
+    cell.get_by_role("textbox").press("Enter")
 
 
 def test_two_groups_are_compared_and_a_bad_row_is_explained(page, check_access, tmp_path):
@@ -25,15 +26,16 @@ def test_two_groups_are_compared_and_a_bad_row_is_explained(page, check_access, 
     (tmp_path / "study.txt").write_text("\r\n".join(lines).replace(",", ";"), "utf-8-sig")
 
     page.goto("/studies")
-    with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Import a table").click()
-    chooser.value.set_files(tmp_path / "study.txt")
+    choose_files(page, tmp_path / "study.txt", button="Import a table")
     status = page.locator("#study-table-status")
     expect(status).to_contain_text("ptients 1")
     expect(status).to_contain_text("No single recording fits row 1.")
-    type_in(page, 1, "group", "patients")
+    with slow_server(page):  # the answers to the edit must not undo the choice
+        type_in(page, 1, "group", "patients")
+        select(page, "First", "patients")
     expect(status).to_contain_text("11 subjects (controls 6, patients 5)")
-    select(page, "First", "patients")
+    settle(page)
+    expect(page.get_by_role("combobox", name="First")).to_have_value("patients")
     expect(page.get_by_role("combobox", name="Channels, in order")).to_be_visible()
     check_access(page)
     page.get_by_role("button", name="Run the study").click()
@@ -46,6 +48,7 @@ def test_two_groups_are_compared_and_a_bad_row_is_explained(page, check_access, 
     page.get_by_role("heading", name="Rows", exact=True).scroll_into_view_if_needed()
     expect(page.get_by_role("gridcell", name="failed", exact=True)).to_be_visible()
     expect(page.locator(".js-plotly-plot")).to_have_count(7)
+    settle(page)
     check_access(page)
     with page.expect_download() as download:
         page.get_by_role("link", name="Tidy table for R").click()

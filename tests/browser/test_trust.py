@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from benchmarks.calibration_cases import chain
 from tests.browser import steps
+from tests.browser.timing import settle
 from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
@@ -45,6 +46,7 @@ def test_a_wrong_model_is_called_out_and_compared_with_a_right_one(page, server,
     plot = page.get_by_role("figure", name="x1 → x2").locator(".js-plotly-plot")
     expect(plot).to_be_visible()
     expect(page).to_have_url(re.compile("link=x1"))
+    settle(page)  # the page may have opened on this link, and then draws it again
     maps = plot.evaluate("plot => plot.calcdata.map(([{z}]) => z.map(row => Array.from(row)))")
     np.testing.assert_allclose(np.subtract(maps[0], maps[1]), maps[2], atol=1e-6)
     assert np.abs(maps[2]).max() > 0.1

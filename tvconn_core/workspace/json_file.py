@@ -16,12 +16,17 @@ def read_json(path: str | Path, what: str, remedy: str) -> Any:
     file = typed_path(path)
     with as_input_error(f"{file} cannot be opened as {what}. Check its name.", OSError):
         content = head_of(file, _LARGEST_FILE)
+    return parse_json(content, file.name, what, remedy)
+
+
+def parse_json(content: bytes, file: str, what: str, remedy: str) -> Any:
+    """As `read_json`, for the content of the file of this name."""
 
     def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         values = {}
         for name, value in pairs:
             if name in values:
-                raise InputError(f"{file.name} gives {name!r:.60} twice. Rename or remove one.")
+                raise InputError(f"{file} gives {name!r:.60} twice. Rename or remove one.")
             values[name] = value
         return values
 
@@ -32,6 +37,4 @@ def read_json(path: str | Path, what: str, remedy: str) -> Any:
         raise
     except (ValueError, RecursionError) as error:
         line = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
-        raise InputError(
-            f"{file.name} is not {what}: it is not valid JSON{line}. {remedy}"
-        ) from None
+        raise InputError(f"{file} is not {what}: it is not valid JSON{line}. {remedy}") from None

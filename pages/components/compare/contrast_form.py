@@ -22,6 +22,8 @@ from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.stored import StoredRecording, StoredResult
 
 from .. import ui
+from ..buttons import press_after
+from ..choosers import no_recording
 from ..estimator_form import EstimatorForm
 from ..fields import MEASURE_LABELS, Fields, given, options, side_by_side
 from ..job_watch import JobWatch
@@ -42,16 +44,16 @@ class Id(StrEnum):
 
 FIELDS = Fields("contrast")
 PREPARATION = PreparationForm("contrast")
-ESTIMATOR = EstimatorForm("contrast")
+ESTIMATOR = EstimatorForm("contrast", PREPARATION.rate)
 WATCH = JobWatch("contrast", follow=True)
+_STORES = (FIELDS.values, PREPARATION.values, ESTIMATOR.values)
 
 
 def contrast_form(recording: str = "", like: StoredResult | None = None) -> Component:
     """The form: empty, begun on a recording, or filled in like an earlier contrast."""
     names = _recording_names()
     if not names:
-        add = ui.link_button("Add recordings", ui.href("/"))
-        return ui.empty("No recording yet", "Add one person's runs, then compare them here.", add)
+        return no_recording("Add one person's runs, then compare them here.")
     inputs = list(like.record.inputs) if like else [recording]
     count = len(inputs) - (like.params.other_runs if like else 0)
     runs, others = ([i for i in part if i in names] for part in (inputs[:count], inputs[count:]))
@@ -80,7 +82,6 @@ def _settings(first: str, recipe: ContrastRecipe | None, others: list[str]) -> C
             recipe = recipe.changed(prepare=Markup.of(recording).applied_to(recipe.prepare))
     except InputError as error:
         return ui.error(str(error))
-    sfreq = recipe.prepare.resample or recording.source().sfreq
     run = [dmc.Button("Run the contrast", id=Id.RUN), html.Div(id=Id.FAULT), WATCH.layout()]
     left = [
         ui.hint("The epochs cut here are the first condition."),
@@ -90,7 +91,7 @@ def _settings(first: str, recipe: ContrastRecipe | None, others: list[str]) -> C
         ui.hint("They are compared with the second condition, with equal numbers of trials."),
         _second_condition(recording, recipe, others),
         _comparison(recipe.contrast),
-        ESTIMATOR.layout(recipe.fit, sfreq),
+        ESTIMATOR.layout(recipe.fit),
         *run,
         FIELDS.store(),
     ]
@@ -216,11 +217,9 @@ def _follow_first_run(runs: list[str], shown: str) -> tuple[Any, Any]:
 @callback(
     Output(WATCH.job, "data"),
     Output(Id.FAULT, "children"),
-    Input(Id.RUN, "n_clicks"),
+    press_after(Id.RUN, *_STORES),
     State(Id.RUNS, "value"),
-    State(FIELDS.values, "data"),
-    State(PREPARATION.values, "data"),
-    State(ESTIMATOR.values, "data"),
+    *(State(store, "data") for store in _STORES),
     prevent_initial_call=True,
 )
 def _run(

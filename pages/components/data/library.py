@@ -5,13 +5,14 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, no_update, set_props
+from dash import ALL, Input, Output, State, callback, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
 from tvconn_core.recording.limits import size_in_words
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
+from ..buttons import pressed_id
 from ..session import desk
 from .ids import Page
 
@@ -123,9 +124,9 @@ def _search(text: str) -> Component:
     prevent_initial_call=True,
 )
 def _act(_: Any, search: str | None) -> None:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return  # the buttons were drawn, not pressed
-    action, item = ctx.triggered_id["data-action"], ctx.triggered_id["recording"]
+    if not (pressed := pressed_id()):
+        return
+    action, item = pressed["data-action"], pressed["recording"]
     notice = None
     if action == "Rename":
         set_props(Id.NEW_NAME, {"value": desk().recording(item).name})

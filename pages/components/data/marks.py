@@ -4,16 +4,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import (
-    Input,
-    Output,
-    State,
-    callback,
-    clientside_callback,
-    dcc,
-    no_update,
-    set_props,
-)
+from dash import Input, Output, State, callback, clientside_callback, dcc, no_update
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -126,20 +117,20 @@ clientside_callback(
 @callback(
     Output(Id.MARKUP, "data"),
     Output(Id.ERROR, "children"),
+    Output(Page.ACTIONS, "children"),
     Input(_MARKS.values, "data"),
     State(Page.RECORDING, "data"),
 )
-def _keep_marks(values: dict[str, Any], recording_id: str) -> tuple[Any, Any]:
+def _keep_marks(values: dict[str, Any], recording_id: str) -> tuple[Any, Any, Any]:
     recording = desk().recording(recording_id)
     try:
         markup = _markup(values)
         markup.check(recording.source())
     except InputError as error:
-        return no_update, ui.error(str(error))
+        return no_update, ui.error(str(error)), no_update
     if desk().owns(recording) and markup != Markup.of(recording):
         desk().annotate(recording_id, **markup.model_dump(mode="json"))
-    set_props(Page.ACTIONS, {"children": next_steps(recording, markup)})
-    return markup.model_dump(mode="json"), None
+    return markup.model_dump(mode="json"), None, next_steps(recording, markup)
 
 
 def _markup(values: dict[str, Any]) -> Markup:

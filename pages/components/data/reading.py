@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, html, set_props
+from dash import Output, State, callback, html, set_props
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -15,6 +15,7 @@ from tvconn_core.recording.readers.formats import FORMATS
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
+from ..buttons import press_after
 from ..fields import Fields, given
 from ..session import desk
 from . import upload
@@ -130,7 +131,7 @@ def _further_files() -> list[Component]:
 
 @callback(
     Output(Id.ERROR, "children"),
-    Input(Id.APPLY, "n_clicks"),
+    press_after(Id.APPLY, _FIELDS.values),
     State(_FIELDS.values, "data"),
     State(Page.RECORDING, "data"),
     running=[(Output(Id.APPLY, "loading"), True, False)],

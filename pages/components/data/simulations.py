@@ -12,6 +12,7 @@ from tvconn_core.simulation import SIMULATIONS
 from tvconn_core.workspace.presets import DEMONSTRATION, DEMONSTRATION_RECIPE
 
 from .. import ui
+from ..buttons import press_after
 from ..fields import Fields, given, options
 from ..job_watch import JobWatch
 from ..session import desk
@@ -89,7 +90,7 @@ def _demonstrate(_: int) -> str:
 @callback(
     Output(Id.ERROR, "children"),
     Output(Page.GO, "href"),
-    Input(Id.CREATE, "n_clicks"),
+    press_after(Id.CREATE, _FIELDS.values),
     State(Id.NAME, "value"),
     State(_FIELDS.values, "data"),
     running=[(Output(Id.CREATE, "loading"), True, False)],

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, dcc
+from dash import dcc
 from dash.development.base_component import Component
 
 from tvconn_core.errors import InputError
@@ -19,10 +18,9 @@ from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
 from ..fields import Fields, given, side_by_side
-from ..job_watch import JobWatch
 from ..preparation_form import event_counts
 from ..session import desk
-from ..sources.frame import beside_run, run_ids
+from ..sources.frame import RunCard
 from . import editor
 from .draft import Draft
 
@@ -32,11 +30,7 @@ _SEARCH = {
     "starts": ("Starting points", "More guard better against a poor local fit."),
     "seed": ("Seed", "It fixes the starting points."),
 }
-
-
-_FIELDS, _WATCH = Fields("dcm-data"), JobWatch("dcm", follow=True)
-_SUMMARY, _RUN, _RECORDING = run_ids("/dcm")
-_STORES = (_FIELDS.values, *editor.STORES)
+_FIELDS = Fields("dcm-data")
 
 
 def dcm_form(
@@ -62,7 +56,7 @@ def dcm_form(
         editor.sources_card(draft, offered, to_sources),
         editor.network_cards(draft),
     ]
-    return beside_run("/dcm", recording.id, forms, "Compare the networks", _WATCH)
+    return _RUN.beside(recording, forms)
 
 
 def _dipoles(recording: StoredRecording, result: str, keep: str) -> tuple[dict[str, Any], ...]:
@@ -115,8 +109,8 @@ def _unit(source: Source) -> tuple[float, str]:
     return display_unit(source.units[source.kinds.index("eeg")])
 
 
-def _recipe(source: Source, data: Any, *drafted: Any) -> DcmRecipe:
-    values = given(data)
+def _recipe(recording: StoredRecording, data: Any, *drafted: Any) -> DcmRecipe:
+    source, values = recording.source(), given(data)
     if not {"from", "to"} <= values.keys():
         raise InputError("Give the start and the end of the time to explain.")
     steps = {k: values.pop(k) for k in Preparation.model_fields if k in values}
@@ -124,35 +118,20 @@ def _recipe(source: Source, data: Any, *drafted: Any) -> DcmRecipe:
     if preparation.reject:
         preparation = preparation.changed(reject=preparation.reject / _unit(source)[0])
     settings = {"span": (values.pop("from"), values.pop("to")), "prepare": preparation}
-    return DcmRecipe.parse(values | settings | Draft.read(*drafted).settings())
+    recipe = DcmRecipe.parse(values | settings | Draft.read(*drafted).settings())
+    recipe.check(source)
+    return recipe
 
 
-@callback(
-    Output(_SUMMARY, "children"),
-    Output(_RUN, "disabled"),
-    State(_RECORDING, "data"),
-    *(Input(store, "data") for store in _STORES),
-    prevent_initial_call=True,
+def _describe(recipe: DcmRecipe, _: Source) -> str:
+    return f"{recipe.summary}, from {recipe.span[0]:g} to {recipe.span[1]:g} s."
+
+
+_RUN = RunCard(
+    "dcm",
+    "Compare the networks",
+    stores=(_FIELDS.values, *editor.STORES),
+    read=_recipe,
+    describe=_describe,
+    obstacle=lambda words: ui.note(words, "Still to do"),
 )
-def _check(recording: str, *values: Any) -> tuple[Any, bool]:
-    source = desk().recording(recording).source()
-    try:
-        recipe = _recipe(source, *values)
-        recipe.check(source)
-    except InputError as error:
-        return ui.note(str(error), "Still to do"), True
-    span = "{:g} to {:g} s".format(*recipe.span)
-    return dmc.Text(f"{recipe.summary}, from {span}.", size="sm"), False
-
-
-@callback(
-    Output(_WATCH.job, "data"),
-    State(_RECORDING, "data"),
-    Input(_RUN, "n_clicks"),
-    *(State(store, "data") for store in _STORES),
-    prevent_initial_call=True,
-)
-def _run(recording: str, _: int, *values: Any) -> str:
-    return (
-        desk().submit("dcm", [recording], _recipe(desk().recording(recording).source(), *values)).id
-    )

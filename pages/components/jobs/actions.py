@@ -6,12 +6,13 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Input, Output, State, callback, ctx, dcc, html, set_props
+from dash import ALL, Input, Output, State, callback, dcc, html, set_props
 from dash.development.base_component import Component
 
 from tvconn_core.workspace.desk import Desk
 
 from .. import ui
+from ..buttons import pressed_id
 from ..session import desk
 
 EVERYTHING = "bin"
@@ -83,9 +84,9 @@ def dialogs() -> Component:
 
 @callback(Input({"jobs-action": ALL, "item": ALL}, "n_clicks"), prevent_initial_call=True)
 def _act(_: Any) -> None:
-    if not ctx.triggered_id or not ctx.triggered[0]["value"]:
-        return  # the buttons were drawn, not pressed
-    action, item = ctx.triggered_id["jobs-action"], ctx.triggered_id["item"]
+    if not (pressed := pressed_id()):
+        return
+    action, item = pressed["jobs-action"], pressed["item"]
     if action in _AT_ONCE:
         _AT_ONCE[action](desk(), item)
         shared = "Everyone with an account can now see this result and the signals under it."

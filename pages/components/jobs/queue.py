@@ -34,7 +34,7 @@ def card(watched: str | None) -> Component:
         "Queue",
         html.Div(_rows(jobs, watched), id=Id.ROWS),
         dcc.Interval(Id.POLL, interval=_BUSY_MS),
-        dcc.Store(Id.DRAWN, data=_outline(jobs)),
+        dcc.Store(Id.DRAWN, data=_outline(jobs, watched)),
         dcc.Store(Id.FINISHED, data=_finished(jobs)),
         dcc.Store(Id.WATCHED, data=watched),
         dcc.Store(Id.PROGRESS),
@@ -47,9 +47,13 @@ def title(job: Job) -> Component:
     return html.Div([dmc.Text(job.name, fw=500, size="sm"), ui.hint(about)], className="job-title")
 
 
+def _listed(jobs: list[Job], watched: str | None) -> list[Job]:
+    unfinished = (job for job in jobs if job.state != "done" and job.id != watched)
+    return sorted(unfinished, key=lambda job: (not job.active, job.submitted))
+
+
 def _rows(jobs: list[Job], watched: str | None) -> list[Any]:
-    listed = [job for job in jobs if job.state != "done" and job.id != watched]
-    listed.sort(key=lambda job: (not job.active, job.submitted))
+    listed = _listed(jobs, watched)
     rows: list[Any] = [_row(job) for job in listed]
     if not site().has_workers:
         waiting = "No worker is connected, so jobs wait. Tell whoever runs this server."
@@ -73,9 +77,9 @@ def _row(job: Job) -> Component:
     )
 
 
-def _outline(jobs: list[Job]) -> list[str]:
-    unfinished = [f"{job.id} {job.active} {job.finished}" for job in jobs if job.state != "done"]
-    return [str(site().has_workers), *unfinished]
+def _outline(jobs: list[Job], watched: str | None) -> list[str]:
+    rows = [f"{job.id} {job.active} {job.finished}" for job in _listed(jobs, watched)]
+    return [str(site().has_workers), *rows]
 
 
 def _finished(jobs: list[Job]) -> float:
@@ -103,7 +107,7 @@ def _poll(
     progress = {job.id: [100 * job.progress, state_words(job)] for job in jobs if job.active}
     if progress:
         site().start_workers()
-    outline = _outline(jobs)
+    outline = _outline(jobs, watched)
     return (
         *((no_update, no_update) if outline == drawn else (_rows(jobs, watched), outline)),
         no_update if _finished(jobs) == finished else _finished(jobs),

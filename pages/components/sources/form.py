@@ -4,22 +4,20 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Input, Output, State, callback, clientside_callback, html
+from dash import Input, Output, clientside_callback, html
 from dash.development.base_component import Component
 
-from tvconn_core.errors import InputError
 from tvconn_core.recording.preparation import plan
+from tvconn_core.recording.readers import Source
 from tvconn_core.sources.recipe import METHODS, SourceRecipe
 from tvconn_core.workspace.markup import Markup
 from tvconn_core.workspace.stored import StoredRecording
 
 from .. import ui
 from ..fields import Fields, given, options, side_by_side
-from ..job_watch import JobWatch
 from ..lead_field import LeadFieldUpload
 from ..preparation_form import PreparationForm
-from ..session import desk
-from .frame import beside_run, run_ids
+from .frame import RunCard
 
 _ADVICE = {
     "data": "The usual independent component analysis. It assumes independent sources.",
@@ -35,16 +33,14 @@ class Id(StrEnum):
 
 
 _PREPARATION, _FIELDS = PreparationForm("sources"), Fields("sources-method")
-_LEAD_FIELD, _WATCH = LeadFieldUpload("sources"), JobWatch("sources", follow=True)
-_SUMMARY, _RUN, _RECORDING = run_ids("/sources")
-_STORES = (_PREPARATION.values, _FIELDS.values, _LEAD_FIELD.table)
+_LEAD_FIELD = LeadFieldUpload("sources")
 
 
 def sources_form(recording: StoredRecording, recipe: SourceRecipe | None) -> Component:
     """The form, from an earlier recipe or else a first guess."""
     recipe = recipe or _suggested(recording)
     forms = [_method(recording, recipe), _PREPARATION.layout(recording, recipe.prepare)]
-    return beside_run("/sources", recording.id, forms, "Find the sources", _WATCH)
+    return _RUN.beside(recording, forms)
 
 
 def _suggested(recording: StoredRecording) -> SourceRecipe:
@@ -86,7 +82,17 @@ def _recipe(recording: StoredRecording, prepare: Any, values: Any, table: Any) -
     if (method := settings.get("method")) not in ("data", "residuals"):
         settings = {"method": method, "lead_field": table if table and method != "stored" else None}
     preparation = _PREPARATION.read(recording, prepare)
-    return SourceRecipe.parse(settings | {"prepare": preparation})
+    recipe = SourceRecipe.parse(settings | {"prepare": preparation})
+    recipe.check(recording.source())
+    return recipe
+
+
+def _describe(recipe: SourceRecipe, source: Source) -> str:
+    planned = plan(source, recipe.preparation(source))
+    trials = f"{planned.n_trials} epochs of " * (planned.n_trials > 1)
+    data = f"{len(planned.channels)} channels, {trials}{planned.n_samples / planned.sfreq:.4g} s"
+    steps = "; ".join(recipe.prepare.steps()) or "no preparation"
+    return f"{METHODS[recipe.method]}, on {data} ({steps})."
 
 
 clientside_callback(
@@ -96,34 +102,11 @@ clientside_callback(
     Input(_FIELDS.id("method"), "value"),
 )
 
-
-@callback(
-    Output(_SUMMARY, "children"),
-    Output(_RUN, "disabled"),
-    State(_RECORDING, "data"),
-    *(Input(store, "data") for store in _STORES),
+_RUN = RunCard(
+    "sources",
+    "Find the sources",
+    stores=(_PREPARATION.values, _FIELDS.values, _LEAD_FIELD.table),
+    read=_recipe,
+    describe=_describe,
+    obstacle=lambda words: ui.error(words, "This cannot run yet"),
 )
-def _check(recording_id: str, *values: Any) -> tuple[Any, bool]:
-    recording = desk().recording(recording_id)
-    try:
-        recipe, source = _recipe(recording, *values), recording.source()
-        recipe.check(source)
-    except InputError as error:
-        return ui.error(str(error), "This cannot run yet"), True
-    planned = plan(source, recipe.preparation(source))
-    trials = f"{planned.n_trials} epochs of " * (planned.n_trials > 1)
-    data = f"{len(planned.channels)} channels, {trials}{planned.n_samples / planned.sfreq:.4g} s"
-    steps = "; ".join(recipe.prepare.steps()) or "no preparation"
-    return dmc.Text(f"{METHODS[recipe.method]}, on {data} ({steps}).", size="sm"), False
-
-
-@callback(
-    Output(_WATCH.job, "data"),
-    State(_RECORDING, "data"),
-    Input(_RUN, "n_clicks"),
-    *(State(store, "data") for store in _STORES),
-    prevent_initial_call=True,
-)
-def _run(recording_id: str, _: int, *values: Any) -> str:
-    recording = desk().recording(recording_id)
-    return desk().submit("sources", [recording.id], _recipe(recording, *values)).id

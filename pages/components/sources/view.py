@@ -15,6 +15,7 @@ from tvconn_core.workspace.kept_sources import Kept, components_of
 from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
+from ..buttons import press_after
 from ..export_menu import result_actions
 from ..fields import options
 from ..frames import whole_table
@@ -209,7 +210,7 @@ def _turn(first: str, query: dict[str, str]) -> list[Component]:
 
 @callback(
     Output(Id.GO, "href"),
-    Input(Id.USE, "n_clicks"),
+    press_after(Id.USE, Id.QUERY),
     State(Id.QUERY, "data"),
     prevent_initial_call=True,
 )

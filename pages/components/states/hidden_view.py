@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any
 
 import dash_mantine_components as dmc
+import xarray as xr
 from dash import Input, Output, State, callback, clientside_callback, dcc
 from dash.development.base_component import Component
 
@@ -13,7 +14,6 @@ from tvconn_core.measures import MEASURES
 from tvconn_core.states import summaries
 from tvconn_core.states.hidden.events import events_table, sorting_labels
 from tvconn_core.states.hidden.states import States
-from tvconn_core.workspace.stored import StoredResult
 
 from .. import ui
 from ..fields import options, side_by_side
@@ -39,9 +39,8 @@ class Id(StrEnum):
 
 def hidden_view(result: str, query: Mapping[str, str]) -> Component:
     """The page of a result, opened on the `sort`, `measure` and `band` of its address."""
-    stored = desk().result(result, "states")
-    states = _states(stored)
-    labels = sorting_labels(events_table(stored.dataset()), len(states.path))
+    states, dataset = _opened(result)
+    labels = sorting_labels(events_table(dataset), len(states.path))
     orders = {label: f"Time of {label}" for label in labels} | {_AS_RECORDED: "As recorded"}
     bands = {
         name: f"{name.capitalize()}, {low:g}–{high:g} Hz"
@@ -64,7 +63,7 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
     sort = select(Id.SORT, "Sort the trials by", orders, "A response's time is the reaction time.")
     measures = {name: MEASURES[name].label for name in _MEASURES}
     return result_page(
-        stored,
+        desk().result(result, "states"),
         summaries.states_headline(states),
         ui.card(
             "The state at each moment",
@@ -100,8 +99,11 @@ def hidden_view(result: str, query: Mapping[str, str]) -> Component:
     )
 
 
-def _states(stored: StoredResult) -> States:
-    return States.from_dataset(stored.dataset())
+def _opened(result: str) -> tuple[States, xr.Dataset]:
+    """Return a result's states and its dataset, whose size tells the cache what they weigh."""
+    stored = desk().result(result, "states")
+    dataset = stored.dataset()
+    return stored.cached("states", lambda: (States.from_dataset(dataset), dataset))
 
 
 def _search_cards(states: States) -> Component:
@@ -121,14 +123,14 @@ def _search_cards(states: States) -> Component:
 
 @callback(Output(Id.RASTER, "figure"), Input(Id.SORT, "value"), State(Id.RESULT, "data"))
 def _raster(sort_by: str, result: str) -> Any:
-    stored = desk().result(result, "states")
+    states, dataset = _opened(result)
     label = None if sort_by == _AS_RECORDED else sort_by
-    return figures.raster_figure(_states(stored), events_table(stored.dataset()), label)
+    return figures.raster_figure(states, events_table(dataset), label)
 
 
 @callback(Output(Id.PROBABILITY, "figure"), Input(Id.TRIAL, "value"), State(Id.RESULT, "data"))
 def _probabilities(trial: Any, result: str) -> Any:
-    states = _states(desk().result(result, "states"))
+    states, _ = _opened(result)
     index = min(max(trial, 1), len(states.path)) - 1 if isinstance(trial, int) else None
     return figures.probability_figure(states, index)
 
@@ -140,14 +142,15 @@ def _probabilities(trial: Any, result: str) -> Any:
     State(Id.RESULT, "data"),
 )
 def _graphs(measure: str, band: str, result: str) -> Any:
-    states = _states(desk().result(result, "states"))
+    states, _ = _opened(result)
     bands = summaries.state_bands(states)
     return figures.state_graphs(states, measure, bands.get(band, bands["all"]))
 
 
 @callback(Output(Id.GRIDS, "children"), Input(Id.MEASURE, "value"), State(Id.RESULT, "data"))
 def _grids(measure: str, result: str) -> list[Component]:
-    grids = figures.state_grids(_states(desk().result(result, "states")), measure, pixels=320)
+    states, _ = _opened(result)
+    grids = figures.state_grids(states, measure, pixels=320)
     names = map(summaries.state_name, range(len(grids)))
     return [
         ui.card(name, ui.graph(f"The grid of {name}", grid, height=480))

@@ -14,7 +14,8 @@ from tvconn_core.settings import Settings
 from tvconn_core.workspace.markup import Markup
 
 from .. import ui
-from ..earlier import earlier_card
+from ..buttons import press_after
+from ..choosers import earlier_card, no_recording
 from ..fields import options
 from ..job_watch import JobWatch
 from ..preparation_form import PreparationForm
@@ -49,12 +50,13 @@ class Launcher:
             Input(self._recording, "value"),
             prevent_initial_call=True,
         )(self._settings)
+        stores = (self._preparation.values, *stores)
         callback(
             Output(self._watch.job, "data"),
             Output(self._fault, "children"),
-            Input(self._button, "n_clicks"),
+            press_after(self._button, *stores),
             State(self._recording, "value"),
-            [State(store, "data") for store in (self._preparation.values, *stores)],
+            [State(store, "data") for store in stores],
             prevent_initial_call=True,
         )(self._run)
 
@@ -73,12 +75,7 @@ class Launcher:
     def _content(self, recording: str, like: str) -> list[Any]:
         names = {found.id: found.name for found in desk().recordings()}
         if not names:
-            add = ui.link_button("Add or simulate a recording", ui.href("/"))
-            return [
-                ui.empty(
-                    "No recording yet", "The simulation “Switching networks” is a good start.", add
-                )
-            ]
+            return [no_recording("Add one, or simulate “Switching networks”.")]
         earlier = desk().results(self._kind)
         recipe = next((found.params for found in earlier if found.id == like), None)
         chosen = recording if recording in names else next(iter(names))

@@ -25,6 +25,7 @@ from tvconn_core.workspace.studies.recipe import ANY_RATE, Method
 from tvconn_core.workspace.studies.survey import narrowed
 
 from .. import ui
+from ..buttons import press_after
 from ..estimator_form import EstimatorForm
 from ..fields import MEASURE_LABELS, Fields, given, options, side_by_side
 from ..job_watch import JobWatch
@@ -55,8 +56,9 @@ class Id(StrEnum):
 
 FIELDS = Fields("study")
 PREPARATION = PreparationForm("study")
-ESTIMATOR = EstimatorForm("study")
+ESTIMATOR = EstimatorForm("study", PREPARATION.rate)
 WATCH = JobWatch("study", follow=True)
+_STORES = (FIELDS.values, PREPARATION.values, ESTIMATOR.values)
 
 
 def study_form(like: StoredResult | None) -> Component:
@@ -70,7 +72,7 @@ def study_form(like: StoredResult | None) -> Component:
     right = [
         _comparison(comparison),
         _measure(method),
-        html.Div(ESTIMATOR.layout(method.fit, _rate(example, method)), id=Id.ESTIMATOR),
+        html.Div(ESTIMATOR.layout(method.fit), id=Id.ESTIMATOR),
         dmc.Button("Run the study", id=Id.RUN),
         html.Div(id=Id.FAULT, className="unless-empty"),
         WATCH.layout(),
@@ -97,13 +99,9 @@ def _example(rows: Sequence[Row], shown: str) -> StoredRecording | None:
     return None
 
 
-def _rate(example: StoredRecording | None, method: Method) -> float:
-    return method.prepare.resample or (example.source().sfreq if example else 100.0)
-
-
 def _preparation(example: StoredRecording | None, method: Method | None) -> Component:
     if example is None:
-        return dcc.Store(PREPARATION.values, data={})
+        return PREPARATION.stand_in()
     source = example.source()
     preparation = default_preparation(source)
     with suppress(InputError):
@@ -225,18 +223,6 @@ def _follow_table(records: Any, _: Any, shown: str) -> tuple[Any, ...]:
 
 
 @callback(
-    Output(ESTIMATOR.rate, "data"),
-    Input(PREPARATION.values, "data"),
-    State(Id.EXAMPLE, "data"),
-)
-def _follow_rate(values: Any, example: str) -> Any:
-    rate = given(values).get("resample")
-    if isinstance(rate, int | float) and rate > 0:
-        return rate
-    return desk().recording(example).source().sfreq if example else no_update
-
-
-@callback(
     [Output(FIELDS.id(name), prop) for prop in ("data", "value") for name in _NAMES],
     *table.CHANGES,
     Input(FIELDS.id("compare"), "value"),
@@ -250,19 +236,21 @@ def _offer_names(records: Any, _: Any, compare: str, *chosen: str | None) -> lis
     paired = compare == "conditions" or (compare == "auto" and len(groups) < 2)
     compared, others = (conditions, groups) if paired else (groups, conditions)
     offered = [[] if compare == "none" else compared] * 2 + [others]
-    kept = [name if name in own else None for name, own in zip(chosen, offered, strict=True)]
+    # Sending a choice back would undo one made in the meantime.
+    kept = [
+        None if name and name not in own else no_update
+        for name, own in zip(chosen, offered, strict=True)
+    ]
     return [*map(options, offered), *kept]
 
 
 @callback(
     Output(WATCH.job, "data"),
     Output(Id.FAULT, "children"),
-    Input(Id.RUN, "n_clicks"),
+    press_after(Id.RUN, Id.EXAMPLE, *_STORES),
     State(table.Id.GRID, "rowData"),
     State(Id.EXAMPLE, "data"),
-    State(FIELDS.values, "data"),
-    State(PREPARATION.values, "data"),
-    State(ESTIMATOR.values, "data"),
+    *(State(store, "data") for store in _STORES),
     running=[(Output(Id.RUN, "loading"), True, False)],
     prevent_initial_call=True,
 )
