@@ -54,14 +54,14 @@ class Sources:
         keep: Iterable[str] | None = None,
         *,
         limit: float = RESIDUAL_LIMIT,
-        order: str | None = None,
+        order_by: str | None = None,
         from_centre: bool = False,
     ) -> Recording:
         """Return sources as an ordinary recording, each placed at its (stronger) dipole.
 
-        `keep` names them; by default they are the `dipolar` ones at `limit`. `order` is "latency"
-        (the default for epochs), "residuals", or "listed" (the default otherwise). Positions are
-        in the electrodes' frame, or `from_centre` of the head, as the brain graph draws them.
+        `keep` names them; by default they are the `dipolar` ones at `limit`. `order_by` is
+        "latency" (the default for epochs), "residuals", or "listed" (otherwise). Positions are in
+        the electrodes' frame, or `from_centre` of the head, as the brain graph draws them.
         """
         index = find_channels(self.dipolar(limit) if keep is None else keep, self.names)
         if len(index) < 2:
@@ -79,7 +79,7 @@ class Sources:
             chosen["component"].values.tolist(),
             positions,
         )
-        method = one_of("order", order or default_order(chosen), ORDERS)
+        method = one_of("order", order_by or default_order(chosen), ORDERS)
         names, notes = (
             (sources.channels, []) if method == "listed" else suggest_order(sources, method)
         )

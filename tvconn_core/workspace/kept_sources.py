@@ -70,7 +70,7 @@ class Kept:
 
     def add_to(self, desk: Desk) -> StoredRecording:
         """Store the kept sources as a recording, placed for the brain graph."""
-        signals = _sources(self.result).recording(self.names, order="listed", from_centre=True)
+        signals = _sources(self.result).recording(self.names, order_by="listed", from_centre=True)
         signals = signals.replace(warnings=[*signals.warnings, *self.doubts])
         name = f"{self.result.name[:180]}, {len(self.names)} sources"
         return desk.add_recording(signals, name, inputs=[self.result.id])
@@ -92,4 +92,4 @@ def _sources(result: StoredResult) -> Sources:
 def _order(result: StoredResult, names: Sequence[str], order: str) -> tuple[list[str], list[str]]:
     from tvconn_core.inference.ordering import suggest_order
 
-    return suggest_order(_sources(result).recording(names, order="listed"), order)
+    return suggest_order(_sources(result).recording(names, order_by="listed"), order)

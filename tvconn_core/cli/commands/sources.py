@@ -66,7 +66,7 @@ def command(
     kept = comma_list(keep) or found.dipolar(limit)
     notes, chosen = found.components.attrs["warnings"], None
     if len(kept) > 1 or keep:
-        chosen = found.recording(kept, order=order_by, from_centre=True)
+        chosen = found.recording(kept, order_by=order_by, from_centre=True)
         kept, notes = chosen.channels, list(chosen.warnings)
     result = found.components.assign(kept=found.components["component"].isin(kept))
     result.attrs |= {"recipe": recipe.model_dump_json(), "warnings": notes}
