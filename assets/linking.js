@@ -137,6 +137,7 @@
         plot.linkedTo = plot._ev;
         plot.on("plotly_click", (event) => onClick(plot, event));
         plot.on("plotly_selected", (event) => onDrag(plot, event));
+        plot.on("plotly_beforehover", (event) => tvconn.painted.beforeHover(plot, event));
         plot.on("plotly_afterplot", showSoon);
       }
       showMarks(plot);

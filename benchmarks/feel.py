@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import plotly.offline
 from playwright.sync_api import TimeoutError as BrowserTimeout
+from plotly.io.json import to_json_plotly
 
 import tvconn_core as tv
 from benchmarks.timing import machine, print_table
@@ -15,6 +16,7 @@ from tools import drive
 from tools.result_page import SETTLED, ResultPage
 from tvconn_core.figures.explorer import Explorer, settled
 from tvconn_core.figures.grid import grid_figure
+from tvconn_core.figures.painted import painted
 from tvconn_core.figures.scales import to_pixels
 from tvconn_core.figures.view import View
 from tvconn_core.measures import MEASURES, STANDARD_BANDS
@@ -56,6 +58,7 @@ REDRAW = f"""async ([change, names]) => {{
 DRAW = """text => { setTimeout(async () => {
     const figure = JSON.parse(text), start = performance.now();
     await Plotly.newPlot("plot", figure.data, {...figure.layout, width: 800, height: 800});
+    await Promise.all([...document.querySelectorAll("image")].map(image => image.decode()));
     await new Promise(requestAnimationFrame);
     console.log((performance.now() - start) / 1000);
 }); }"""
@@ -154,7 +157,7 @@ def against_subplots(browser, model):
         mosaic = grid_figure(block)
         sizes = {"time": mosaic.layout.meta["columns"]["size"]}
         sizes["freq"] = mosaic.layout.meta["rows"]["size"]
-        ours = drawing_seconds(browser, mosaic.to_json())
+        ours = drawing_seconds(browser, to_json_plotly(painted(mosaic)))
         theirs = drawing_seconds(browser, as_subplots(to_pixels(block, **sizes)))
         ratio = (theirs or SUBPLOT_SECONDS) / ours
         took = f"{theirs:.2g} s" if theirs else f"not drawn after {SUBPLOT_SECONDS} s"

@@ -92,7 +92,7 @@ def analyse(page: Page, start: int) -> None:
     page.get_by_label("Span from (s)").fill(str(start))
     expect(page.locator("#analyse-summary")).to_contain_text(f"channels, {SPAN_SECONDS} s")
     steps.run(page)
-    expect(page.locator(".js-plotly-plot .heatmaplayer image").first).to_be_attached()
+    expect(page.locator("[data-figure=grid] .im image")).to_be_attached()
 
 
 def main(gigabytes: float = 2.0) -> None:

@@ -69,7 +69,7 @@ def _check_dashboard(tvconn: Path, workspace: Path) -> None:
         expect(page.locator("header.header")).to_have_css("position", "sticky", timeout=120_000)
         page.get_by_role("button", name="Run the demonstration").first.click()
         page.wait_for_url("**/result?**", timeout=600_000)
-        page.locator(".js-plotly-plot .hm image").first.wait_for()
+        page.locator("[data-figure=grid] .im image").wait_for()
         assert not faults, faults
 
 

@@ -43,8 +43,10 @@ class ResultPage:
         return self.page.locator(f"[data-figure={name}] .js-plotly-plot")
 
     def image(self, name: str, trace: int = 0) -> Floats:
-        """The values of a figure's heatmap, [y, x], as Plotly drew them."""
-        script = "(plot, n) => plot.calcdata[n][0].z.map(row => Array.from(row, v => v ?? null))"
+        """The values of a figure's heatmap or painted grid, [y, x], as the browser holds them."""
+        script = """(plot, n) =>
+            (plot.layout.meta.painted ? tvconn.painted.values(plot) : plot.calcdata[n][0].z)
+                .map(row => Array.from(row, value => value ?? null))"""
         return np.array(self.plot(name).evaluate(script, trace), dtype=float)
 
     def arrows(self, name: str = "graph", kind: str = "links") -> dict[str, float]:

@@ -8,6 +8,7 @@ import xarray as xr
 from playwright.sync_api import expect
 
 from tests.workspace.exports.results import RECIPE, TITLE, awkward_recording
+from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
 
@@ -22,7 +23,7 @@ def open_menu(page, job, view):
     page.goto(f"/jobs?job={job.id}")
     page.wait_for_url("**/result?*")
     page.goto(f"/result?id={job.result}&{view}")
-    page.wait_for_selector(".js-plotly-plot .heatmaplayer image")
+    ResultPage(page).settle()
     page.get_by_role("button", name="Export").click()
 
 

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 import tvconn_core as tv
 from tests.browser import steps
+from tests.browser.timing import settle
 from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
@@ -98,8 +99,10 @@ def test_a_seizure_is_followed_ranked_marked_and_set_beside_another(page, data_d
     recording = steps.upload(page, data_dir / "seizure/pt01_seizure1.edf")
     expect(page.locator("#data-traces .ytick")).to_have_count(84)
     steps.select(page, "Bad channels", "G1")
+    settle(page)
     steps.select(page, "Suspected onset zone", "AD2")
     for name, (start, stop) in {"Baseline": (0, 1), "Seizure": (1, 3)}.items():
+        settle(page)
         area = page.locator("#data-traces .nsewdrag")
         area.scroll_into_view_if_needed()
         box = area.bounding_box()
@@ -109,6 +112,7 @@ def test_a_seizure_is_followed_ranked_marked_and_set_beside_another(page, data_d
         page.mouse.move(x[1], max(y, 300) + 9, steps=5)
         page.mouse.up()
         expect(page.locator("#data-traces").get_by_text(name, exact=True)).to_be_visible()
+    settle(page)
     page.get_by_role("link", name="Analyse this seizure").click()
     expect(page.locator("#analyse-summary")).to_contain_text("without G1")
     page.get_by_label("Name").fill("First seizure")

@@ -42,6 +42,9 @@ def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server)
     )
     assert "<b>x</b> → %{z}" in result.hover(result.cell("<b>x</b>", "%{z}"))
     first, first_grid = result.view, result.image("grid")
+    y, x = np.unravel_index(np.nanargmax(first_grid), first_grid.shape)
+    assert result.hover(result.at("grid", int(x), int(y))).endswith(f"PDC {first_grid[y, x]:.3f}")
+    assert result.hover(result.cell("=1+1", "=1+1")).endswith("Hz")
 
     requests = []
     page.on("request", lambda request: requests.append(request.url))

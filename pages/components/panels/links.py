@@ -10,6 +10,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.figures import linked
 from tvconn_core.figures.explorer import Explorer
 from tvconn_core.figures.layouts import short_names
+from tvconn_core.figures.painted import painted
 
 from .. import ui
 from ..result import controls
@@ -133,7 +134,7 @@ def _error(shown: Shown) -> Any:
     return ui.hint(f"The estimate's error is {error:.3f} (root mean square, after the warm-up).")
 
 
-GRID = Slot("grid", lambda s: linked.grid(s.explorer, s.marks, _others(s)), _GRID_KEYS)
+GRID = Slot("grid", lambda s: painted(linked.grid(s.explorer, s.marks, _others(s))), _GRID_KEYS)
 LINK = Slot(
     "link", lambda s: linked.link(s.explorer, s.explorer.link(), s.marks, _others(s)), _LINK_KEYS
 )
@@ -143,7 +144,9 @@ TRACES = Slot(
     ("link", "span", "channels", "order"),
 )
 STRONGEST = Slot("strongest", _strongest, (*FILM, "interval"))
-TRUE_GRID = Slot("true-grid", lambda s: linked.grid(_truth(s), None, [s.explorer]), _GRID_KEYS)
+TRUE_GRID = Slot(
+    "true-grid", lambda s: painted(linked.grid(_truth(s), None, [s.explorer])), _GRID_KEYS
+)
 TRUE_GRAPH = Slot("true-graph", lambda s: linked.graph(_truth(s), [s.explorer]), GRAPH_KEYS)
 TRUE_LINK = Slot("true-link", _true_link, _LINK_KEYS)
 ERROR = Slot("error", _error, (*MODEL, "freqs"))

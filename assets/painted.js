@@ -1,0 +1,44 @@
+/* Gives the hover of a painted grid its value (tvconn_core/figures/painted.py). */
+(() => {
+  const tvconn = (window.tvconn ??= {});
+  const BLANK = 65535;
+  const unpacked = new WeakMap();
+
+  /** The values behind a plot's picture, as [y][x], with NaN where it is blank. */
+  function values(plot) {
+    const { painted } = plot.layout.meta;
+    if (!unpacked.has(painted)) {
+      const text = atob(painted.levels.replaceAll("-", "+").replaceAll("_", "/"));
+      const rows = [];
+      for (let start = 0; start < text.length; start += 2 * painted.width) {
+        const row = new Float32Array(painted.width);
+        for (let x = 0, at = start; x < row.length; x++, at += 2) {
+          const level = text.charCodeAt(at) + 256 * text.charCodeAt(at + 1);
+          row[x] = level === BLANK ? NaN : painted.low + level * painted.unit;
+        }
+        rows.push(row);
+      }
+      unpacked.set(painted, rows);
+    }
+    return unpacked.get(painted);
+  }
+
+  /** Word the hover for the pixel under the pointer. A blank pixel in a cell still has its names. */
+  function beforeHover(plot, { clientX, clientY }) {
+    const { painted } = plot.layout.meta ?? {};
+    if (!painted) return;
+    const [picture] = plot._fullData;
+    const { xaxis, yaxis } = plot._fullLayout;
+    const area = plot.querySelector(".nsewdrag").getBoundingClientRect();
+    const [x, y] = [xaxis.p2c(clientX - area.left), yaxis.p2c(clientY - area.top)].map(Math.round);
+    const value = values(plot)[y]?.[x];
+    const names = [[xaxis, x], [yaxis, y]].map(([axis, pixel]) => axis.labelalias[pixel.toFixed(4)]);
+    const lines = names.every(Boolean) ? [names.join(" → ")] : [];
+    if (Number.isFinite(value)) lines.push(`${painted.label} ${value.toFixed(3)}`);
+    picture.hovertemplate = `${lines.join("<br>")}<extra></extra>`;
+    // Plotly throws if it is asked about a picture that it has not yet read.
+    picture.hoverinfo = picture._canvas ? "all" : "skip";
+  }
+
+  tvconn.painted = { values, beforeHover };
+})();
