@@ -1,5 +1,6 @@
 """`tvconn serve`."""
 
+import gc
 import importlib
 import logging
 import os
@@ -149,6 +150,7 @@ def _run(application: Any, listener: socket.socket, serving: Serving) -> None:
     # Waitress stops cleanly on SystemExit; the workers then stop, and their jobs go back in line.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    gc.freeze()  # or each full collection walks the libraries' objects, and stalls a request
     trust: dict[str, Any] = {
         "trusted_proxy": "::1" if listener.family == socket.AF_INET6 else "127.0.0.1",
         "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
