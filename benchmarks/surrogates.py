@@ -32,7 +32,7 @@ def _row(rec: tv.Recording, estimator: str, null: str, memory: dict[str, Any]) -
         for _ in range(5):
             tv.fit(rec, estimator, **settings).connectivity("lpdc", FREQS)
 
-    five, tested = best_times(fits, test, repeats=1)
+    five, tested = best_times(fits, test, repeats=3)
     share = tested / (SURROGATES * five / 5)
     held = psutil.Process().memory_info().rss
     tracemalloc.start()

@@ -78,7 +78,8 @@ class TargetFilters:
             if target not in self.followers:
                 own, inverse = responses.of_signal(target), self.starts[target][1]
                 self.followers[target] = Follower(self.rows, self.start, inverse, own)
-            states = self.followers[target].advance(self.filters[target].gains(stop), marks)
+            states = np.empty((len(marks), inputs + target, responses.draws), np.float32)
+            self.followers[target].advance(self.filters[target].gains(stop), marks, states)
             lagged = out[:, :0:-1, target]
             lagged[...] = states[:, :inputs].reshape(lagged.shape)
             out[:, 0, target, :target] = states[:, inputs:]

@@ -4,6 +4,7 @@ import numpy as np
 
 from tvconn_core.arrays import Floats, Ints
 from tvconn_core.estimators.problem import Rows
+from tvconn_core.estimators.replayed import store_errors
 from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import TINY_VARIANCE, Start
 from tvconn_core.linalg import copy_into, gather, gemm, kernel
@@ -33,23 +34,22 @@ class Follower:
         first = rows.matrix(slice(start.rows), len(inverse))
         self.state = inverse @ (first.T @ responses.between(0, start.rows))
 
-    def advance(self, gains: Floats, marks: Ints, ticks: Ints | None = None) -> Floats:
-        """Follow gains [row, input], and return the states [mark, input, column].
+    def advance(self, gains: Floats, marks: Ints, out: Floats, ticks: Ints | None = None) -> None:
+        """Follow gains [row, input], and write the state at each mark.
 
-        Each row's gain acts on what the rows before it left unexplained, unless `ticks` gives the
-        bounds of groups whose gains act together.
+        `out` is as `empty_errors` gives it, or else [mark, input, column]. Each row's gain acts on
+        what the rows before it left unexplained, unless `ticks` gives the bounds of groups whose
+        gains act together.
         """
         first, last = self.row, self.row + len(gains)
         wanted = self.rows.bounds[marks] - first
         cuts = np.arange(0, len(gains), _BLOCK) if ticks is None else ticks - first
         cuts = np.unique(np.concatenate([[0, len(gains)], cuts, wanted]))
-        states = np.empty((len(marks), *self.state.shape), np.float32)
         _follow(
             self.rows.values, self.rows.offsets[first:last], gains,
-            self.responses.between(first, last), cuts, wanted, ticks is None, self.state, states,
+            self.responses.between(first, last), cuts, wanted, ticks is None, self.state, out,
         )  # fmt: skip
         self.row = last
-        return states
 
 
 @kernel
@@ -94,7 +94,7 @@ def _follow(
     wanted: Ints,
     sequential: bool,
     state: Floats,
-    states: Floats,
+    out: Floats,
 ) -> None:
     mark = 0
     for index in range(len(cuts)):
@@ -109,5 +109,8 @@ def _follow(
                 gemm(-1.0, overlaps[i : i + 1, :i], False, left[:i], False, 1.0, left[i : i + 1])
         gemm(1.0, gain, True, left, False, 1.0, state)
         while mark < len(wanted) and wanted[mark] == last:
-            copy_into(states[mark], state)
+            if out.ndim == 3:
+                copy_into(out[mark], state)
+            else:
+                store_errors(out[mark], state)
             mark += 1

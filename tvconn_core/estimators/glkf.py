@@ -13,7 +13,7 @@ from tvconn_core.estimators.gains import Follower, RunningCovariance
 from tvconn_core.estimators.kalman import Kalman
 from tvconn_core.estimators.memory import held_out_ticks
 from tvconn_core.estimators.problem import Estimate, Problem, Rows
-from tvconn_core.estimators.responses import Responses, store_errors
+from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import Start
 from tvconn_core.progress import Progress
 
@@ -55,4 +55,4 @@ class SharedFilter:
     def replay(self, stop: int, marks: Ints, responses: Responses, out: Floats) -> None:
         if self.follower is None:
             self.follower = Follower(self.rows, self.start, self.start.inverse, responses)
-        store_errors(out, self.follower.advance(self.kalman.gains(stop), marks))
+        self.follower.advance(self.kalman.gains(stop), marks, out)

@@ -15,7 +15,8 @@ from tvconn_core.estimators.memory import (
     forgetting_ladder,
 )
 from tvconn_core.estimators.problem import Estimate, Problem, Rows, into_lags
-from tvconn_core.estimators.responses import Responses, empty_errors
+from tvconn_core.estimators.replayed import empty_errors
+from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import Start, start_of
 from tvconn_core.parallel import cores, limit_cores, thread_map
 from tvconn_core.progress import Progress, part

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tvconn_core.arrays import Floats
 
 
@@ -31,15 +29,3 @@ class Responses:
     def reversed(self) -> "Responses":
         """Return the responses that go with `Rows.reversed`."""
         return Responses(self.residuals[::-1], self.signs[::-1])
-
-
-def empty_errors(times: int, order: int, signals: int, draws: int) -> Floats:
-    """Return zeros for a replay's result, [time, lag 0..p, target, source, draw]."""
-    return np.zeros((times, order + 1, signals, signals, draws), np.float32)
-
-
-def store_errors(out: Floats, states: Floats) -> None:
-    """Put strictly causal states [..., input, target · draw] into `out`, shaped as above."""
-    *leading, lags, signals, _, draws = out.shape
-    by_lag = states.reshape(*leading, lags - 1, signals, signals, draws)
-    out[..., :0:-1, :, :, :] = by_lag.swapaxes(-3, -2)

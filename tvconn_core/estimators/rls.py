@@ -15,7 +15,8 @@ from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.gram import add_rows, factorise, solve
 from tvconn_core.estimators.memory import held_out_ticks
 from tvconn_core.estimators.problem import Estimate, Problem, Rows
-from tvconn_core.estimators.responses import Responses, store_errors
+from tvconn_core.estimators.replayed import store_errors
+from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import TINY_VARIANCE, Start
 from tvconn_core.linalg import copy_into, gather, gemm, kernel
 from tvconn_core.progress import Progress

@@ -4,7 +4,6 @@ A Hamming taper moves with the window, but it is a mix of three fixed weightings
 1, 1 + cos θ and 1 + sin θ, where θ turns once a window. So three sums slide in place of one.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +14,11 @@ from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.gram import BLOCK, add_rows, factorise, leave_out, solve, whiten
 from tvconn_core.estimators.limits import rows_needed
 from tvconn_core.estimators.problem import Problem
-from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import TINY_VARIANCE
 from tvconn_core.linalg import gemm, kernel
 
 _LEVEL, _SWING = 0.54, 0.46  # Hamming's weights are 0.54 - 0.46 cos θ.
 _CANCELLATION = 1e-4  # Sums are rebuilt once they fall to this share of their peak.
-_REPLAY_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -83,31 +80,6 @@ class Windows:
             slice(None), scratch, np.empty((1, *[problem.signals] * 2)), tested, run, errors
         )
         return errors
-
-    def moments(self, which: slice, responses: Responses) -> Iterator[tuple[int, Floats, Floats]]:
-        """Yield each full window's index, Σ w x xᵀ, and Σ w x uᵀ for other responses u."""
-        inputs, first, last = self.problem.inputs, 0, 0
-        sums = np.zeros(
-            (len(self.weights), inputs, inputs + self.problem.signals * responses.draws)
-        )
-
-        def add(start: int, stop: int, sign: float) -> None:
-            for row in range(start, stop, _REPLAY_BLOCK):
-                rows = slice(row, min(row + _REPLAY_BLOCK, stop))
-                x = self.problem.rows.matrix(rows, inputs)
-                both = np.hstack([x, responses.between(rows.start, rows.stop)])
-                for total, weights in zip(sums, self.weights, strict=True):
-                    gemm(sign, x * weights[rows, None], True, both, False, 1.0, total)
-
-        for index in np.arange(len(self.starts))[which][self.enough[which]]:
-            start, stop = self.spans[index]
-            if start - first > last - start:
-                sums[...], first, last = 0, start, start
-            add(first, start, -1.0)
-            add(last, stop, 1.0)
-            first, last = start, stop
-            mixed = np.tensordot(self.mix[index], sums, 1) if self.is_tapered else sums[0]
-            yield index, mixed[:, :inputs].copy(), mixed[:, inputs:]
 
     def _slide(
         self,
@@ -177,19 +149,8 @@ def _slide(
         if not enough[window]:
             continue
         start, stop = spans[window, 0], spans[window, 1]
-        stale = start - first >= last - start
-        if not stale:
-            for part in range(len(weights)):
-                add_rows(
-                    values, offsets[first:start], weights[part, first:], -1.0, 1.0, grams[part]
-                )
-                add_rows(values, offsets[last:stop], weights[part, last:], 1.0, 1.0, grams[part])
-            stale = _trace(grams[0]) < _CANCELLATION * peak
-        if stale:
-            peak = 0.0
-            for part in range(len(weights)):
-                add_rows(values, offsets[start:stop], weights[part, start:], 1.0, 0.0, grams[part])
-        first, last, peak = start, stop, max(peak, _trace(grams[0]))
+        _, peak = move_grams(values, offsets, weights, first, last, start, stop, peak, grams)
+        first, last = start, stop
         factorise(grams, mix[window], inputs, ridges[window], factor)
         slot = 0 if len(errors) else window
         solve(factor, coefficients[slot], noise_cov[slot])
@@ -205,6 +166,35 @@ def _slide(
                     own[inside - row] += mix[window, part] * weights[part, inside]
             rows = slice(row, end)
             leave_out(values, offsets[rows], own, run, factor, coefficients[slot], errors[rows])
+
+
+@kernel
+def move_grams(
+    values: Floats,
+    offsets: Ints,
+    weights: Floats,
+    first: int,
+    last: int,
+    start: int,
+    stop: int,
+    peak: float,
+    grams: Floats,
+) -> tuple[bool, float]:
+    """Move sums over rows `first` to `last` on to rows `start` to `stop`.
+
+    Return whether they were built afresh, and the greatest trace since they last were.
+    """
+    stale = start - first >= last - start
+    if not stale:
+        for part in range(len(weights)):
+            add_rows(values, offsets[first:start], weights[part, first:], -1.0, 1.0, grams[part])
+            add_rows(values, offsets[last:stop], weights[part, last:], 1.0, 1.0, grams[part])
+        stale = _trace(grams[0]) < _CANCELLATION * peak
+    if stale:
+        peak = 0.0
+        for part in range(len(weights)):
+            add_rows(values, offsets[start:stop], weights[part, start:], 1.0, 0.0, grams[part])
+    return stale, max(peak, _trace(grams[0]))
 
 
 @kernel

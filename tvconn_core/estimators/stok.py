@@ -18,7 +18,7 @@ from tvconn_core.estimators import recursive
 from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.gains import Follower, RunningCovariance
 from tvconn_core.estimators.problem import Estimate, Problem, Rows
-from tvconn_core.estimators.responses import Responses, store_errors
+from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.start import TINY_VARIANCE, Start
 from tvconn_core.linalg import cholesky, copy_into, divide, eigenvalues, gather, gemm, kernel
 from tvconn_core.progress import Progress
@@ -68,7 +68,7 @@ class SelfTuning:
             self.follower = Follower(self.rows, self.start, self.start.inverse, responses)
         ticks = self.rows.bounds[self.tick : stop + 1]
         _, gains = self._advance(stop, marks[:0], self.coefficients[None, :0], keep_gains=True)
-        store_errors(out, self.follower.advance(gains, marks, ticks))
+        self.follower.advance(gains, marks, out, ticks)
 
     def _advance(
         self, stop: int, marks: Ints, states: Floats, *, keep_gains: bool = False

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy import linalg
 
 from tvconn_core.arrays import Floats
 from tvconn_core.estimators.costs import check_memory
@@ -16,8 +15,10 @@ from tvconn_core.estimators.estimation import Estimation
 from tvconn_core.estimators.limits import window_samples
 from tvconn_core.estimators.memory import best_memory, error_level, held_out_ticks, window_ladder
 from tvconn_core.estimators.problem import Estimate, Problem, into_lags
-from tvconn_core.estimators.responses import Responses, empty_errors, store_errors
+from tvconn_core.estimators.replayed import empty_errors
+from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.sliding import Windows, lay_out
+from tvconn_core.estimators.sliding_replay import replay_windows
 from tvconn_core.estimators.yule_walker import fit_windows
 from tvconn_core.parallel import cores, split, thread_map
 from tvconn_core.progress import Progress, part
@@ -56,13 +57,9 @@ def replay(
     """
     windows = _kept_windows(problem, estimation)
     out = empty_errors(len(windows.starts), problem.order, problem.signals, responses.draws)
-
-    def run(which: slice) -> None:
-        for index, gram, cross in windows.moments(which, responses):
-            gram[np.diag_indices_from(gram)] += windows.ridges[index] + 1e-12 * (gram.max() + 1)
-            store_errors(out[index], linalg.inv(gram, check_finite=False) @ cross)
-
-    thread_map(run, split(len(out), cores()))
+    thread_map(
+        lambda own: replay_windows(windows, own, responses, out[own]), split(len(out), cores())
+    )
     return windows.filled(out)
 
 

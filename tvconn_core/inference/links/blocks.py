@@ -4,16 +4,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from tvconn_core.arrays import Floats
+from tvconn_core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some draws at some times. `power()` computes float32 [time, draw, freq, target, source]."""
+    """Some draws at some times. `power()` computes float32 [time, draw, freq, target, source].
+
+    `exceedances`, if a null has it, is a quicker way to count the draws that reach [time, cell].
+    """
 
     times: slice
     draws: range
     power: Callable[[], Floats]
+    exceedances: Callable[[Floats], Ints] | None = None
 
 
 class Sampler(Protocol):

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from tvconn_core.arrays import Floats
 from tvconn_core.estimators import replay, replays_extended
+from tvconn_core.inference.links import kernels
 from tvconn_core.inference.memory import influence, memory_samples, memory_weights
 from tvconn_core.inference.refits import generator
 from tvconn_core.inference.residuals import (
@@ -23,6 +24,7 @@ from tvconn_core.inference.residuals import (
     spans,
 )
 from tvconn_core.model import Model
+from tvconn_core.parallel import cores, thread_map
 from tvconn_core.recording import Recording
 
 _LEVERAGE_DRAW = 20_000  # Numbered past the draws that are counted.
@@ -43,19 +45,20 @@ class Errors:
 
     def in_form(self, extended: bool, times: slice, draws: slice) -> Floats:
         """Return δB from lag 0, or δA from lag 1, as [time, draw, lag, target, source]."""
-        first = 0 if extended or self.raw_extended else 1
-        errors = np.ascontiguousarray(np.moveaxis(self.raw[times, first:, :, :, draws], -1, 1))
+        raw = self.raw[times, 0 if self.raw_extended else 1 :, :, :, draws]
         if extended == self.raw_extended:
-            return errors
+            return np.ascontiguousarray(np.moveaxis(raw, -1, 1))
         # B_m = (I - B₀) A_m, so δB_m = (I - B₀) δA_m - δB₀ A_m.
-        lags = self.model.lags[times, None].astype(np.float32)
-        unmix = np.eye(lags.shape[-1]) - self.model.zero_lag[times, None, None]
+        lags = self.model.lags[times].astype(np.float32)
+        unmix = np.eye(lags.shape[-1]) - self.model.zero_lag[times]
         if self.of_zero_lag is None:
-            mix = np.linalg.inv(unmix).astype(np.float32)
-            return mix @ (errors[:, :, 1:] + errors[:, :, :1] @ lags)
-        instant = self.of_zero_lag[times, draws, None]
-        lagged = unmix.astype(np.float32) @ errors[:, :, 1:] - instant @ lags
-        return np.concatenate([instant, lagged], axis=2)
+            errors = np.ascontiguousarray(np.moveaxis(raw, -1, 1))
+            mix = np.linalg.inv(unmix).astype(np.float32)[:, None, None]
+            return mix @ (errors[:, :, 1:] + errors[:, :, :1] @ lags[:, None])
+        instant = np.ascontiguousarray(self.of_zero_lag[times, draws])
+        unmixed = unmix.astype(np.float32)[:, None] @ raw.reshape(*raw.shape[:3], -1)
+        through = instant.reshape(len(lags), 1, -1, lags.shape[-1]) @ lags
+        return kernels.extended_errors(instant, unmixed, through)
 
 
 class ErrorSource:
@@ -73,6 +76,13 @@ class ErrorSource:
         raw = replay(self._recording, self._model, self._response, signs)
         of_zero_lag = self._zero_lag_errors(signs) if self._needs_zero_lag else None
         return Errors(self._model, raw, self._raw_extended, of_zero_lag)
+
+    def draw_each(self, groups: list[range]) -> list[Errors]:
+        """Make groups of draws side by side, unless that would leave most of the cores idle."""
+        if cores() >= 2 * len(groups):
+            return [self.draw(group) for group in groups]  # an estimator may use them all
+        _ = self._response, self._needs_zero_lag and self._averaging  # made once, for all threads
+        return thread_map(self.draw, groups)
 
     def _signs(self, draws: range) -> Floats:
         shape = self._recording.gaps.shape
@@ -117,19 +127,17 @@ class ErrorSource:
         innovations, edges, weights = self._averaging
         draws, count = len(signs), innovations.shape[2]
         target, source = np.tril_indices(count, -1)
-        sums = np.empty((len(edges) - 1, draws, len(target)), np.float32)
+        scales, blocks = self._scales, len(edges) - 1
+        sums = np.empty((blocks, draws, len(target)), np.float32)
         for block, span in enumerate(map(slice, edges, edges[1:])):
             rows = innovations[:, span].reshape(-1, count)
             sums[block] = signs[:, :, span].reshape(draws, -1) @ (rows[:, target] * rows[:, source])
-        means = np.zeros((weights.shape[0], draws, count, count), np.float32)
-        means[..., target, source] = (weights @ sums.reshape(len(sums), -1)).reshape(
-            len(means), draws, -1
-        )
+        sums *= (scales[target] / scales[source]).astype(np.float32)
+        means = (weights @ sums.reshape(blocks, -1)).reshape(-1, draws, len(target))
         unmix = np.eye(count) - self._model.zero_lag
         variances = ((unmix @ self._model.noise_cov) * unmix).sum(axis=2, keepdims=True)
-        scales = self._scales
-        means *= (scales[:, None] / scales).astype(np.float32)
-        return means @ (unmix * scales[:, None] ** 2 / variances).astype(np.float32)[:, None]
+        right = np.ascontiguousarray(unmix * scales[:, None] ** 2 / variances, np.float32)
+        return kernels.triangles_times(np.ascontiguousarray(means, np.float32), right)
 
     @cached_property
     def _scales(self) -> Floats:

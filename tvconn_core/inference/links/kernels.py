@@ -1,4 +1,4 @@
-"""The loops that every cell of every surrogate passes through. All arrays are float32."""
+"""The loops that all surrogates' coefficients and cells pass through. All arrays are float32."""
 
 import numpy as np
 
@@ -9,6 +9,49 @@ from tvconn_core.linalg import kernel
 # 128 bins to each doubling.
 BIN_SHIFT = 16
 BINS = 1 << (32 - BIN_SHIFT)
+
+
+@kernel
+def triangles_times(triangles: Floats, right: Floats) -> Floats:
+    """Multiply strictly lower triangles [time, draw, entry] by matrices [time, row, column]."""
+    (times, draws, _), count = triangles.shape, right.shape[1]
+    out = np.empty((times, draws * count, count), np.float32)
+    left = np.zeros((draws * count, count), np.float32)
+    for time in range(times):
+        for draw in range(draws):
+            for row in range(1, count):
+                entries = triangles[time, draw, row * (row - 1) // 2 :]
+                for column in range(row):
+                    left[draw * count + row, column] = entries[column]
+        np.dot(left, right[time], out[time])
+    return out.reshape(times, draws, count, count)
+
+
+@kernel
+def extended_errors(instant: Floats, unmixed: Floats, through: Floats) -> Floats:
+    """Return [time, draw, lag, target, source]: `instant`, and then `unmixed` less `through`.
+
+    They are [time, draw, target, source], [time, lag, target, source · draw] and
+    [time, lag, draw · target, source].
+    """
+    (times, draws, count, _), lags = instant.shape, unmixed.shape[1]
+    out = np.empty((times, draws, lags + 1, count, count), np.float32)
+    for time in range(times):
+        for draw in range(draws):
+            for target in range(count):
+                for source in range(count):
+                    out[time, draw, 0, target, source] = instant[time, draw, target, source]
+        for lag in range(lags):
+            for target in range(count):
+                row = unmixed[time, lag, target]
+                for draw in range(draws):
+                    into, less = (
+                        out[time, draw, lag + 1, target],
+                        through[time, lag, draw * count + target],
+                    )
+                    for source in range(count):
+                        into[source] = row[np.uintp(source * draws + draw)] - less[source]
+    return out
 
 
 @kernel
@@ -40,6 +83,22 @@ def exceedances(surrogates: Floats, observed: Floats) -> Ints:
             values = surrogates[time, draw]
             for cell in range(len(limit)):
                 count[cell] += np.uint16(not values[cell] < limit[cell])
+    return counts
+
+
+@kernel
+def power_exceedances(terms: Floats, basis: Floats, observed: Floats) -> Ints:
+    """As `exceedances` of the `power` of terms [time, draw, lag, link], which is never stored."""
+    counts, cells = np.zeros(observed.shape, np.uint16), observed.shape[1]
+    parts = np.empty((len(basis), terms.shape[3]), np.float32)
+    real, imag = parts.ravel()[:cells], parts.ravel()[cells:]
+    for time in range(len(observed)):
+        limit, count = observed[time], counts[time]
+        for draw in range(terms.shape[1]):
+            np.dot(basis, terms[time, draw], parts)
+            for cell in range(cells):
+                square = real[cell] * real[cell] + imag[cell] * imag[cell]
+                count[cell] += np.uint16(not square < limit[cell])
     return counts
 
 

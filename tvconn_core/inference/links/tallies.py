@@ -4,6 +4,7 @@ A tally is one array that adds up, so the draws may be made anywhere and in any 
 """
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,8 @@ class Pointwise(Tally):
 
     def count(self, block: Block) -> tuple[slice, Counts]:
         observed = self.observed[block.times]
-        counts = kernels.exceedances(_by_cell(block), observed.reshape(len(observed), -1))
-        return block.times, counts.reshape(observed.shape)
+        count = block.exceedances or partial(kernels.exceedances, _by_cell(block))
+        return block.times, count(observed.reshape(len(observed), -1)).reshape(observed.shape)
 
     def p(self, total: Counts) -> Floats:
         return permutation_p(total, self.surrogates)

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tvconn_core.arrays import Floats
+from tvconn_core.arrays import Floats, Ints
 from tvconn_core.inference.links import kernels
 from tvconn_core.inference.links.blocks import Block
 from tvconn_core.inference.links.errors import Errors, ErrorSource
@@ -15,7 +15,8 @@ from tvconn_core.parallel import split
 from tvconn_core.recording import Recording
 
 _BLOCK_CELLS = 2**21
-_MOST_HELD_BYTES = 160e6
+_MOST_HELD_BYTES = 380e6
+_GROUPS_A_BATCH = 2
 
 
 class Wild:
@@ -43,17 +44,31 @@ class Wild:
         return power
 
     def batches(self, draws: range, whole: bool) -> Iterator[Iterator[Block]]:
-        for batch in split(len(draws), 1 + int(len(draws) * self._bytes_a_draw / _MOST_HELD_BYTES)):
-            yield self._batch(draws[batch], whole)
+        # The groups do not depend on the cores, so neither do the numbers.
+        batches = 1 + int(len(draws) * self._bytes_a_draw / _MOST_HELD_BYTES)
+        groups = [draws[part] for part in split(len(draws), batches * _GROUPS_A_BATCH)]
+        for first in range(0, len(groups), _GROUPS_A_BATCH):
+            yield self._batch(groups[first : first + _GROUPS_A_BATCH], whole)
 
-    def _batch(self, draws: range, whole: bool) -> Iterator[Block]:
-        errors, every = self._source.draw(draws), slice(None)
+    def _batch(self, groups: list[range], whole: bool) -> Iterator[Block]:
+        for draws, errors in zip(groups, self._source.draw_each(groups), strict=True):
+            yield from self._blocks(draws, errors, whole)
+
+    def _blocks(self, draws: range, errors: Errors, whole: bool) -> Iterator[Block]:
+        every = slice(None)
         if whole:
             for one in spans(len(draws), 1, piece=1):
                 yield Block(every, draws[one], partial(self._power, errors, every, one))
         else:
             for times in spans(self._times, self._cells * len(draws), piece=_BLOCK_CELLS):
-                yield Block(times, draws, partial(self._power, errors, times, every))
+                power = partial(self._power, errors, times, every)
+                quick = partial(self._exceedances, errors, times)
+                yield Block(times, draws, power, None if self._hypothesis.indirect else quick)
+
+    def _exceedances(self, errors: Errors, times: slice, observed: Floats) -> Ints:
+        change = errors.in_form(self._hypothesis.extended, times, slice(None))
+        terms = np.ascontiguousarray(change, np.float32).reshape(*change.shape[:3], -1)
+        return kernels.power_exceedances(terms, self._basis, observed)
 
     def _power(self, errors: Errors, times: slice, draws: slice) -> Floats:
         hypothesis = self._hypothesis
