@@ -109,7 +109,7 @@ def test_64_channels_have_an_overview_a_block_zoom_and_a_filter(page, server):
     assert shown("columns") == names[:3]
     assert {end for link in result.arrows() for end in link.split(" → ")} <= set(names[:3])
     sizes = (int(response.headers.get("content-length", 0)) for response in responses[-40:])
-    assert 1e6 < max(sizes) < 5e6
+    assert 2e5 < max(sizes) < 5e6
 
 
 def test_rank_order_and_summaries_change_without_a_new_fit(page, server, check_access):

@@ -137,3 +137,10 @@ def test_linkwise_choices_are_drawn_from_source_to_target():
         ["constant", "absent"],
         ["steps at 4 s", "smooth, with a memory of 2.5 s"],
     ]
+
+
+@pytest.mark.parametrize("measure", ["pdc", "coherence"])
+@pytest.mark.parametrize("order", ["abc", "cba"])
+def test_the_link_that_opens_is_the_first_in_the_table(measure, order):
+    seen = explore(measure=measure, order=[*order])
+    assert seen.link() == tuple(seen.strongest(1).loc[0, ["source", "target"]]) == ("a", "b")

@@ -197,16 +197,22 @@ class Explorer:
             }
         )
         table = links.to_dataframe(["source", "target"]).reset_index().dropna()
-        source, target = table["source"], table["target"]
-        between = source != target if self.measure.directed else source < target
+        between = self._listed(table["source"], table["target"])
         return table[between].nlargest(most, "mean").reset_index(drop=True)
 
     def link(self) -> tuple[str, str]:
         """Return the chosen link, or else the strongest."""
         if self.view.link:
             return self.view.link[0], self.view.link[1]
-        best = self.strongest(1)[["source", "target"]].to_numpy().ravel().tolist()
-        return (best[0], best[1]) if best else (self.channels[0], self.channels[-1])
+        mean = mean_within(self.among_shown(self.film()), "time", self.interval)
+        names = np.array(self.channels)
+        values = np.where(
+            self._listed(names[:, None], names), mean.transpose("source", ...), np.nan
+        )
+        if np.isnan(values).all():
+            return self.channels[0], self.channels[-1]
+        source, target = divmod(int(np.nanargmax(values)), len(names))
+        return self.channels[source], self.channels[target]
 
     def among_shown(self, values: xr.DataArray) -> xr.DataArray:
         """Keep the links between channels that pass the filter."""
@@ -232,6 +238,10 @@ class Explorer:
         count = len(self.fitted.channels)
         room = _MOST_CELLS // (_FEWEST_FRAMES * count**2)
         return 64 if count <= _FEW_CHANNELS else int(np.clip(room, 8, 40))
+
+    def _listed(self, source: Any, target: Any) -> Any:
+        """Whether pairs of names count as links; an undirected one counts once."""
+        return source != target if self.measure.directed else source < target
 
     def _keep(self, key: Hashable, make: Callable[[], Any]) -> Any:
         return self.cached((self.view.order, self.view.left_out, key), make)

@@ -53,7 +53,7 @@ class Evaluator:
         lags, cov, count = self._lags[times], self._cov[times], self._count
         rows = "frequencies" if request.weights is None else "bands"
         out = allocate_links(len(lags), request.rows, count, rows)
-        each = max(len(request.omega), lags.shape[1]) * count * count
+        each = max(len(request.omega), lags.shape[1]) * count * count * request.measure.bulk
         if self._in_place(request) and not request.squared:  # nothing is read back from the cache
             each //= _IN_PLACE_GAIN
 

@@ -22,6 +22,7 @@ class Measure:
     # sample) → [time, freq, target, source]
     compute: Callable[..., Floats]
     takes_out: bool = False  # `compute` can write into a fourth argument
+    bulk: int = 1  # numbers that `compute` works with, for each one that it returns
     directed: bool = True
     order_dependent: bool = False  # changes with the order of the channels
     inverts_cov: bool = False  # leaves channels out when Σ is singular
@@ -32,6 +33,7 @@ class Measure:
     isolated: float = 1.0  # the diagonal's value for a channel that is left out
 
 
+_COMPLEX_BULK = 8
 _FAES = (
     "Faes L, Nollo G (2010). Extended causal modeling to assess partial directed coherence in "
     "multiple time series with significant instantaneous interactions. Biological Cybernetics 103, "
@@ -96,6 +98,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             citation="Kamiński MJ, Blinowska KJ (1991). A new method of the description of the "
             "information flow in the brain structures. Biological Cybernetics 65, 203-210.",
             compute=spectral.dtf,
+            bulk=_COMPLEX_BULK,
             needs_stability=True,
         ),
         "ffdtf": Measure(
@@ -105,6 +108,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "out.",
             citation=_KORZENIEWSKA,
             compute=spectral.ffdtf,
+            bulk=_COMPLEX_BULK,
             pools_freqs=True,
             needs_stability=True,
         ),
@@ -114,6 +118,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             summary="ffDTF weighted by partial coherence, which suppresses indirect routes.",
             citation=_KORZENIEWSKA,
             compute=spectral.ddtf,
+            bulk=_COMPLEX_BULK,
             pools_freqs=True,
             inverts_cov=True,
             needs_stability=True,
@@ -125,6 +130,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             summary="How closely two channels share a rhythm, by any route. It has no direction.",
             citation=_BACCALA,
             compute=spectral.coherence,
+            bulk=_COMPLEX_BULK,
             directed=False,
             needs_stability=True,
         ),
@@ -135,6 +141,7 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             "direction.",
             citation=_BACCALA,
             compute=spectral.partial_coherence,
+            bulk=_COMPLEX_BULK,
             directed=False,
             inverts_cov=True,
             needs_stability=True,

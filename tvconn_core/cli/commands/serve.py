@@ -151,6 +151,8 @@ def _run(application: Any, listener: socket.socket, serving: Serving) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     gc.freeze()  # or each full collection walks the libraries' objects, and stalls a request
+    # NumPy gives up the GIL at each step, and would wait 5 ms for it while a figure is being built.
+    sys.setswitchinterval(0.0005)
     trust: dict[str, Any] = {
         "trusted_proxy": "::1" if listener.family == socket.AF_INET6 else "127.0.0.1",
         "trusted_proxy_headers": {"x-forwarded-for", "x-forwarded-proto"},
