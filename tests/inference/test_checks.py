@@ -43,6 +43,13 @@ def test_too_low_an_order_is_caught(five, name):
     assert found.status == "fail"
 
 
+def test_too_few_samples_come_before_a_higher_order(five):
+    found = verdict(five.recording, order=1, window=0.15)
+    assert found["samples"].status != "pass"
+    for name in ("whiteness", "consistency", "spectrum"):
+        assert "only then raise the model order" in found[name].remedy
+
+
 @pytest.mark.parametrize(("cutoff", "status"), [(0.88, "caution"), (0.5, "fail")])
 def test_a_misfit_only_in_the_anti_alias_band_is_a_caution(five, cutoff, status):
     rec = five.recording

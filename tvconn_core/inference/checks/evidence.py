@@ -6,6 +6,7 @@ import numpy as np
 
 from tvconn_core.arrays import Bools, Floats, Ints
 from tvconn_core.inference.checks.dynamics import run_model, spectral_radius
+from tvconn_core.inference.memory import memory_samples
 from tvconn_core.inference.residuals import (
     centred,
     lagged_products,
@@ -58,6 +59,17 @@ class Evidence:
     def standard_lags(self, time: Ints | int) -> Floats:
         """Return the lags at these kept times for the standardised signals."""
         return self.model.lags[time] * (self.scale / self.scale[:, None])
+
+    @cached_property
+    def remembered(self) -> float:
+        """The usable samples, of all trials, on which each estimate rests."""
+        trials, _, length = self.recording.data.shape
+        usable = int(predictable(self.recording, self.order).sum())
+        return usable * min(memory_samples(self.model, trials) / length, 1)
+
+    @property
+    def samples_a_coefficient(self) -> float:
+        return self.remembered / (self.order * self.count)
 
     @cached_property
     def radius(self) -> Floats:

@@ -14,8 +14,7 @@ from tvconn_core.inference.checks.verdict import (
     Status,
     graded,
 )
-from tvconn_core.inference.memory import memory_samples
-from tvconn_core.inference.residuals import lagged_products, predictable
+from tvconn_core.inference.residuals import lagged_products
 from tvconn_core.inference.spectra import decibels, segment_length, welch
 
 # A brain's spectrum falls by less than this within half an octave; a filter's falls by more.
@@ -24,11 +23,8 @@ _CLIFF_DB = 20.0
 
 def samples(evidence: Evidence) -> Outcome:
     """The samples in the estimator's memory, for each coefficient of one channel."""
-    trials, _, length = evidence.recording.data.shape
-    usable = int(predictable(evidence.recording, evidence.order).sum())
-    held = usable * min(memory_samples(evidence.model, trials) / length, 1)
+    held, ratio = evidence.remembered, evidence.samples_a_coefficient
     needed = evidence.order * evidence.count
-    ratio = held / needed
     status = graded(-ratio, -ENOUGH_SAMPLES, -TOO_FEW_SAMPLES)
     finding = (
         f"Each estimate rests on about {held:,.0f} samples for {needed} coefficients a channel: "

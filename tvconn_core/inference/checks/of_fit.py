@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 
 from tvconn_core.arrays import Bools, Floats
 from tvconn_core.inference.checks.evidence import PASS_BAND, Evidence
-from tvconn_core.inference.checks.verdict import Outcome, Point, Status, graded
+from tvconn_core.inference.checks.verdict import ENOUGH_SAMPLES, Outcome, Point, Status, graded
 from tvconn_core.inference.residuals import lagged_products
 from tvconn_core.inference.spectra import decibels, segment_length, welch
 
@@ -40,7 +40,7 @@ def whiteness(evidence: Evidence) -> Outcome:
         f"predictable ({test}), so links may be missing or misplaced."
     )
     remedy = (
-        "Raise the model order, or lengthen the memory. If that does not help, remove any "
+        f"{_raise_order(evidence)}, or lengthen the memory. If that does not help, remove any "
         "low-pass filter and reject artefacts."
     )
     variance = np.maximum(np.diagonal(covariance[0]), 1e-300)
@@ -73,7 +73,7 @@ def stability(evidence: Evidence) -> Outcome:
 
 def consistency(evidence: Evidence) -> Outcome:
     """Percent consistency: the auto- and cross-correlations of simulated and real signals."""
-    remedy = "Raise the model order, reject artefacts, and check that the model is stable."
+    remedy = f"{_raise_order(evidence)}. Reject artefacts, and check that the model is stable."
     if evidence.simulated is None:
         return Point("consistency", "Consistency", "fail", _NO_SIGNALS, remedy), {}
     lags = min(_CONSISTENCY_LAGS, evidence.data.shape[2] // 2)
@@ -103,7 +103,7 @@ def consistency(evidence: Evidence) -> Outcome:
 def spectrum(evidence: Evidence) -> Outcome:
     """The spectra of simulated and real signals, estimated alike so that both leak alike."""
     title = "Spectrum"
-    remedy = "Raise the model order, and remove any low-pass filter or narrow notch."
+    remedy = f"{_raise_order(evidence)}. Remove any low-pass filter or narrow notch."
     if evidence.simulated is None:
         return Point("spectrum", title, "fail", _NO_SIGNALS, remedy), {}
     length = segment_length(evidence.usable, 128)
@@ -123,7 +123,8 @@ def spectrum(evidence: Evidence) -> Outcome:
     edge = PASS_BAND * evidence.model.sfreq / 2
     below = misses[:, freqs <= edge]
     if status != "pass" and below.size and _graded_misses(below, segments) == "pass":
-        status, remedy = "caution", f"Read only the links below {edge:.3g} Hz, or raise the order."
+        status = "caution"
+        remedy = f"Read only the links below {edge:.3g} Hz. {_raise_order(evidence)} to see more."
         finding = (
             f"The model's spectrum follows the data's up to {edge:.3g} Hz, within "
             f"{np.sqrt(below.mean()):.1f} dB, but not above, where anti-alias filters roll off: "
@@ -136,6 +137,13 @@ def spectrum(evidence: Evidence) -> Outcome:
     }
     spectra = xr.DataArray(levels, coords, attrs={"worst": int(errors.argmax())})
     return Point("spectrum", title, status, finding, remedy), {"check_spectra": spectra}
+
+
+def _raise_order(evidence: Evidence) -> str:
+    """Advise a higher order, without contradicting the check of samples a coefficient."""
+    if evidence.samples_a_coefficient >= ENOUGH_SAMPLES:
+        return "Raise the model order"
+    return "Choose fewer channels or add data, and only then raise the model order"
 
 
 def _graded_misses(misses: Floats, segments: int) -> Status:
