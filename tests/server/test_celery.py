@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 import pytest
+import redis
 import xarray as xr
 
 import tvconn_core as tv
@@ -87,7 +88,11 @@ def test_a_job_outlives_a_restart_of_redis(workspace, probes, tmp_path):
             wait_for(lambda: desk.job(job.id).progress)
         with pytest.raises(tv.InputError, match=r"^Redis at 127.0.0.1:\d+ does not answer"):
             Broker(f"redis://:secret@127.0.0.1:{port}/0", workspace.id)
-        with services.redis(tmp_path, port):
+        wait_for(lambda: "Trying again in 4" in log.read_text())
+        with services.redis(tmp_path, port), redis.Redis.from_url(url) as client:
+            # Celery waits before it reconnects, and until then the worker must not offer itself.
+            wait_for(lambda: client.keys("tvconn:*:worker:*"))
+            assert client.keys("_kombu.binding.*")
             probes.signal("open")
             assert ended(desk, job).state == "done"
             stack.close()

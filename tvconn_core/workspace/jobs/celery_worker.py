@@ -24,7 +24,7 @@ class CeleryWorker:
         self._name, self._slots = new_id(), slots
         self._pool = LocalPool(workspace, slots)
         self._lock = threading.Lock()
-        self._leaving = threading.Event()
+        self._listening, self._leaving = threading.Event(), threading.Event()
 
     def run(self) -> None:
         """Take steps until told to stop. Steps under way are then handed back."""
@@ -36,6 +36,7 @@ class CeleryWorker:
         def take(token: str) -> None:
             self._take(token)
 
+        application.steps["consumer"].add(_while_consuming(self._listening))
         heart = threading.Thread(target=self._beat, daemon=True)
         signals.worker_ready.connect(lambda **_: heart.start(), weak=False)
         signals.worker_shutting_down.connect(lambda **_: self._leaving.set(), weak=False)
@@ -59,8 +60,10 @@ class CeleryWorker:
     def _beat(self) -> None:
         print("The worker is ready. Press Ctrl+C to stop.", flush=True)
         while not self._leaving.is_set():
-            with suppress(BrokerError):
-                self._broker.announce(self._name, self._slots)
+            # Celery may reconnect half a minute after Redis is back. A step sent sooner is lost.
+            if self._listening.is_set():
+                with suppress(BrokerError):
+                    self._broker.announce(self._name, self._slots)
             self._leaving.wait(LEASE_SECONDS / 12)
         with suppress(BrokerError):
             self._broker.withdraw(self._name)
@@ -85,3 +88,19 @@ class CeleryWorker:
                 return report
             self._broker.report(step.token, report)
         return Report(state="lost")
+
+
+def _while_consuming(event: threading.Event) -> type:
+    """Return a part of Celery's consumer that keeps `event` set while it can receive tasks."""
+    from celery import bootsteps
+
+    class Listening(bootsteps.StartStopStep):
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+
+        def start(self, _: object) -> None:
+            event.set()
+
+        def stop(self, _: object) -> None:
+            event.clear()
+
+    return Listening
