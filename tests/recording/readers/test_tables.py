@@ -308,3 +308,99 @@ def test_a_workbook_with_notes_titles_and_dates(tmp_path):
     with pytest.raises(NeedsChoice, match="sheet"):
         tv.read(tmp_path / "b.xlsx")
     w.assert_is_the_recording(tv.read(tmp_path / "b.xlsx", sheet="EEG Copy"))
+
+
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [
+        ("Sampling rate: 2,048 Hz", 2048),
+        ("Sampling rate: 1 000 Hz", 1000),
+        ("Sampling rate: 173,61 Hz", 173.61),
+        ("Sampling rate: 250.000 Hz", 250),
+        ("Sampling rate: 2.048 kHz", 2048),
+        ("Sampling rate (kHz): 1", 1000),
+        ("Sample rate: 2 kS/s", 2000),
+        ("Sample rate: 250 S/s", 250),
+        ("# fs = 1.000000e+03", 1000),
+        ("Sampling rate,250,250", 250),
+        ("Sampling rate: 250,250,250", 250),
+        ("Sampling rate,250 250", 250),
+    ],
+)
+def test_a_stated_rate(table, title, rate):
+    assert table(f"{title}\n{SIGNALS.to_csv(index=False)}").sfreq == rate
+
+
+def test_a_stated_rate_is_grouped_as_the_table_is(table):
+    text = SIGNALS.to_csv(index=False, sep=";", decimal=",")
+    assert table(f"Abtastrate: 1.000 Hz\n{text}").sfreq == 1000
+    assert table(f"Abtastrate: 64,000 Hz\n{text}").sfreq == 64
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Sampling rate: 1.000 Hz", "Sample rate: 4 ms", "Old sample rate: 500\nNew sample rate: 250"],
+)
+def test_a_doubtful_stated_rate_is_asked_for(table, title):
+    with pytest.raises(NeedsChoice, match="sfreq"):
+        table(f"{title}\n{SIGNALS.to_csv(index=False)}")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "'Elapsed time','Fp1','Cz','O2'\n'seconds','uV','uV','uV'\n",
+        "Unit: [µV]\ntime,Fp1,Cz,O2\n",
+    ],
+)
+def test_names_and_units_in_quotes_or_brackets(table, head):
+    recording = table(head + TIMED.to_csv(index=False, header=False))
+    assert (recording.channels, recording.sfreq) == (list(w.NAMES), 250)
+    np.testing.assert_allclose(recording.data[0], w.MICROVOLTS * 1e-6)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_trials_that_are_numbered_anew_in_each_block_stay_apart(table, timed):
+    trials = SIGNALS.assign(block=np.repeat([1, 2], 500), trial=np.arange(1000) // 100 % 5)
+    recording = table(trials.assign(time=np.tile(TIMES[:100], 10)) if timed else trials, sfreq=250)
+    np.testing.assert_allclose(np.hstack(recording.data), w.MICROVOLTS)
+    assert recording.data.shape == (10, 3, 100)
+
+
+@pytest.mark.parametrize(
+    ("column", "joins"),
+    [
+        ({"subject": ["a"] * 600 + ["b"] * 400}, [600]),
+        ({"run": [1] * 600 + [2] * 400}, [600]),
+        ({"sample": [*range(600), *range(400)]}, [600]),
+        ({"run": [1] * 600 + [2] * 400, "time": TIMES}, []),
+        ({"sample": np.arange(1000) % 256}, []),
+        ({"counter": np.arange(1000) % 128}, []),
+    ],
+)
+def test_recordings_set_end_to_end_are_not_closed_up(table, column, joins):
+    recording = table(SIGNALS.assign(**column), sfreq=250)
+    assert np.flatnonzero(recording.gaps).tolist() == joins
+
+
+@pytest.mark.parametrize("name", ["StimulusCode", "class_label", "y", "eyeDetection"])
+def test_a_column_of_a_few_codes_gives_events_whatever_its_name(table, name):
+    recording = table(TIMED.assign(**{name: np.repeat([0, 1, 0, 2], 250), "Pz": 0}))
+    chosen = [c for c, k in zip(recording.channels, recording.kinds, strict=True) if k == "eeg"]
+    assert chosen == [*w.NAMES, "Pz"]
+    assert recording.events[["onset", "label"]].to_numpy().tolist() == [[1, "1"], [3, "2"]]
+
+
+def test_milliseconds_beside_a_time_of_day_are_not_trials(table):
+    clock = pd.Timestamp("2024-02-01 10:00") + pd.to_timedelta(np.arange(1000) * 4, "ms")
+    recording = table(SIGNALS.assign(Time=clock.strftime("%H:%M:%S"), ms=clock.microsecond // 1000))
+    assert (recording.data.shape, recording.sfreq) == ((1, 3, 1000), 250)
+
+
+def test_the_epochs_of_openvibe_are_only_its_buffers(table):
+    frame = TIMED.rename(columns={"time": "Time:250Hz"})
+    frame.insert(1, "Epoch", np.arange(1000) // 32)
+    frame.loc[500, ["Event Id", "Event Date", "Event Duration"]] = [769, 2.0, 0.5]
+    recording = table(frame)
+    assert recording.data.shape == (1, 3, 1000)
+    assert recording.events["label"].tolist() == ["769"]

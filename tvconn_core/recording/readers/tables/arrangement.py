@@ -19,6 +19,8 @@ _LONGEST_SECONDS = 1e6
 # Fewer empty rows together than this are spacing; more are missing samples.
 _EMPTY_RUN = 3
 _SLOWEST_EEG = 20
+_SHORTEST_PART = 20  # samples between joins, on average
+_LARGEST_BYTE = 255  # where the counter of many an amplifier wraps
 
 
 @dataclass
@@ -57,7 +59,8 @@ def arrange(
     if len(trials) == 1:
         counted = timing is not None or roles.index is not None
         empty = {} if counted else _empty_rows(body, options, result)
-        result.pauses = _lost_by_index(body, roles, samples) | empty | result.pauses
+        joins = {} if timing else dict.fromkeys(_joins(body, roles, samples), 0)
+        result.pauses = joins | _lost_by_index(body, roles, samples) | empty | result.pauses
     return result
 
 
@@ -125,7 +128,10 @@ def _trials(body: Body, roles: Roles, samples: Ints, seconds: Floats | None) -> 
         # A trial's number may be written only on its first row.
         codes, labels = pd.factorize(pd.Series(body.column(roles.trial)[samples]).ffill().bfill())
         if 1 < len(labels) <= len(samples) / 2:
-            order = np.argsort(codes, kind="stable")
+            # Rows sorted by time mix the trials. Otherwise a number that comes again, as in the
+            # next block, is another trial.
+            mixed = np.count_nonzero(np.diff(codes)) > len(samples) / 2
+            order = np.argsort(codes, kind="stable") if mixed else np.arange(len(codes))
             return np.split(samples[order], np.flatnonzero(np.diff(codes[order])) + 1)
     if seconds is not None:
         times = seconds[samples]
@@ -196,13 +202,25 @@ def _place_trials(
         )
 
 
+def _joins(body: Body, roles: Roles, samples: Ints) -> list[int]:
+    """Return where recordings were set end to end: the index restarts, or else the run changes."""
+    if roles.index is not None:
+        counter = body.column(roles.index)[samples]
+        wraps = roles.device or re.search("count|packet", roles.names[roles.index], re.IGNORECASE)
+        changes = [] if wraps else [(np.diff(counter) < 0) & (counter[:-1] != _LARGEST_BYTE)]
+    else:
+        changes = [np.abs(np.diff(body.column(i)[samples])) > 0 for i in roles.sessions]
+    rare = [changed for changed in changes if changed.sum() * _SHORTEST_PART < len(samples)]
+    return sorted({int(at) + 1 for changed in rare for at in np.flatnonzero(changed)})
+
+
 def _lost_by_index(body: Body, roles: Roles, samples: Ints) -> dict[int, int]:
     """Return the pauses that a sample counter shows by skipping numbers."""
     if roles.index is None:
         return {}
     counter = body.column(roles.index)[samples]
     steps = np.diff(counter)
-    if roles.device == "OpenBCI" and counter.max() == 255:
+    if roles.device == "OpenBCI" and counter.max() == _LARGEST_BYTE:
         steps = np.maximum(steps % 256, 1)
     if not (len(steps) and (steps >= 1).all() and np.mean(steps == 1) > 0.8):
         return {}

@@ -11,21 +11,38 @@ from tvconn_core.recording.readers.tables.roles import Roles
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampled at|sfreq|srate|fs|abtastrate|"
-    r"(?<![a-z] )rate)(?:[ _]?[(\[]?hz[)\]]?)?[\s:=,;\"]*(\d+(?:[.,]\d+)?)\s*(khz)?",
+    r"(?<![a-z] )rate)(?:[ _]?[(\[]?(?P<before>k)?hz[)\]]?)?(?P<gap>[\s:=,;\"]*)"
+    r"(?P<number>[1-9]\d?[ '’\xa0\u202f]\d{3}(?!\d)|\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)[ \xa0]*"
+    r"(?:(?P<after>k)(?:hz|s/s|sps|samples)|(?P<hertz>hz)|(?P<period>[muµμ]?s(?:ec)?\b(?!/)))?",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"\b(?:units?|values in|data in)[\s:=,;\"]+(\w+)", re.IGNORECASE)
+_UNIT = re.compile(r"\b(?:units?|values in|data in)[\s:=,;\"(\[]+(\w+)", re.IGNORECASE)
+_COULD_BE_THOUSANDS = 10  # "1.000 Hz" may be 1000, whatever the mark in the cells
 _MUSE = ["TP9", "AF7", "AF8", "TP10"]
 # BrainFlow's columns for the Ganglion, the Cyton, and the Cyton with a Daisy: all, and EEG.
 _BRAINFLOW = {15: 4, 24: 8, 32: 16}
 
 
 def stated_rate(layout: Layout) -> float | None:
-    """Return the sampling rate that a title or comment gives."""
-    for match in filter(None, map(_RATE.search, layout.titles)):
-        number = re.sub(r"^([1-9]\d?),(\d00)$", r"\1\2", match[1]).replace(",", ".")
-        return float(number) * (1000 if match[2] else 1) or None
-    return None
+    """Return the sampling rate that the titles and comments give, if they plainly give one."""
+    matches = (match for title in layout.titles for match in _RATE.finditer(title))
+    rates = {_hertz(match, layout) for match in matches if not match["period"]}
+    return (rates.pop() or None) if len(rates) == 1 else None
+
+
+def _hertz(match: re.Match[str], layout: Layout) -> float | None:
+    number, kilo = match["number"], match["before"] or match["after"]
+    grouped = re.fullmatch(r"([1-9]\d?)([^\deE])(\d{3})", number)
+    bare = layout.separator == "," and not (match["hertz"] or match["after"])
+    if bare and (match["gap"].endswith(",") or not grouped):
+        # The comma ends a cell, as in a row with each channel's rate.
+        number, grouped = number.partition(",")[0], None
+    if grouped and not kilo and grouped[2] != layout.decimal:
+        return float(grouped[1] + grouped[3])
+    number = re.sub(r"[ '’\xa0\u202f]", "", number).replace(",", ".")
+    if grouped and not kilo and float(number) < _COULD_BE_THOUSANDS:
+        return None
+    return float(number) * (1000 if kilo else 1)
 
 
 def stated_unit(layout: Layout) -> str:

@@ -43,6 +43,9 @@ def _header_cells(line: str, separator: str, width: int) -> Row:
         for pattern in (r"\s{2,}|\t", r"\s+(?![(\[])", r"\s*,\s*"):
             if len(cells := re.split(pattern, line.strip())) == width:
                 return cells
+    # PhysioNet's tools put every name and unit in single quotes.
+    if all(re.fullmatch(r"'.*'", cell) for cell in row if cell):
+        return [cell[1:-1].strip() for cell in row]
     return row
 
 

@@ -27,11 +27,12 @@ _NAMES = {
     "time": rf"t|ts|(?:.* )?(?:date ?)?time(?:s| ?stamps?| ?points?)?(?: .*)?|zeit\w*|temps|"
     rf"tiempo|tempo|tijd|tid|czas|latency|elapsed|clock|{_ANY_TIME_UNIT}",
     "index": rf"(?:samples?|rows?|points?|frames?|packets?|records?){_NUMBERED}|index|idx|no|nr|"
-    r"count(?:er)?|unnamed \d+",
+    r"(?:(?:sample|packet) )?count(?:er)?|stamp|unnamed \d+",
     "trial": rf"(?:trials?|epochs?|segments?|sweeps?){_NUMBERED}",
     "marker": r"labels?|class|conditions?|elements|comments?|notes?|tags?|codes?|trial type",
-    "person": rf"(?:subj(?:ect)?|participant|patient|session|run|block){_NUMBERED}|(?:.* )?name|id|"
-    r"mrn|age|sex|gender|group|date|dob|.*birth.*",
+    "session": rf"(?:subj(?:ect)?|participant|patient|session|run|block){_NUMBERED}",
+    "detail": r"(?:.* )?name|id|mrn|age|sex|gender|group|date|dob|.*birth.*|"
+    r"(?:event|marker|trigger) (?:date|duration)",
     "channel": r"(?:channel|chan|ch|electrode|sensor|variable)(?: name| label)?",
 }
 _UNIT_IN_NAME = re.compile(r"(.*?\S)\s*(?:[(\[]\s*(?:in )?([^()\[\]]+)[)\]]|[_ /](?:in )?(\w+))")
@@ -47,6 +48,7 @@ class Roles:
     signals: list[int] = field(default_factory=list)
     markers: list[int] = field(default_factory=list)
     ignored: list[int] = field(default_factory=list)
+    sessions: list[int] = field(default_factory=list)
     time: int | None = None
     index: int | None = None
     trial: int | None = None
@@ -74,6 +76,9 @@ def roles_by_name(layout: Layout, options: ReadOptions) -> Roles:
     roles.ignored = [given("ignore_columns", name) for name in options.ignore_columns or ()]
     roles.markers = columns("marker_column", "marker")
     roles.trial = next(iter(columns("trial_column", "trial")), None)
+    if options.trial_column is None and re.fullmatch(r"Time:\d+Hz", layout.names[0]):
+        # OpenViBE's "Epoch" numbers the buffers in which a continuous signal arrived.
+        roles.trial = None
     roles.time = next(iter(columns("time_column", "")), None) if options.time_column else None
     roles.markers = [i for i in roles.markers if i not in (roles.trial, roles.time)]
     return roles
@@ -95,13 +100,15 @@ def settle_roles(roles: Roles, layout: Layout, body: Body, options: ReadOptions,
     times = [i for i in numeric if said[i] == "time" or counters.get(i) == "time"]
     clocks = [i for i in free if body.columns[i].type == "clock"]
     if options.time_column is None:
-        roles.time = max([*times, *clocks], key=lambda i: _merit(head[:, i]), default=None)
+        whole = [i for i in times if not (clocks and _is_fraction(roles.names[i], head[:, i]))]
+        roles.time = max([*whole, *clocks], key=lambda i: _merit(head[:, i]), default=None)
+    roles.sessions = [i for i in free if said[i] == "session"]
     roles.index = next(iter(indices), None)
     dead = [i for i in free if body.columns[i].type == "blank" and layout.names[i]]
     roles.signals = [
         i
         for i in sorted(numeric + dead)
-        if i not in (*indices, *times) and said[i] not in ("person", "trial")
+        if i not in (*indices, *times) and said[i] not in ("session", "detail", "trial")
     ]
     texts = [i for i in free if body.columns[i].type == "text"]
     if not layout.has_header and options.marker_column is None:
@@ -157,6 +164,12 @@ def _counters(
         placed = np.isfinite(standard_positions([layout.names[i] for i in named])[:, 0])
         found = {i: role for i, role in found.items() if i not in np.array(named)[placed]}
     return found if len(found) < len([i for i in numeric if not said[i]]) else {}
+
+
+def _is_fraction(name: str, values: Floats) -> bool:
+    """Tell whether a column holds only the milliseconds of a time of day in another."""
+    named = re.fullmatch(TIME_UNITS["ms"], name.lower())
+    return bool(named and ((values >= 0) & (values < 1000)).all() and (np.diff(values) < 0).any())
 
 
 def _merit(stamps: Floats) -> int:

@@ -12,6 +12,7 @@ from tvconn_core.arrays import Floats, Ints
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.recording.limits import check_channels, check_whole
+from tvconn_core.recording.positions import standard_positions
 from tvconn_core.recording.readers.clock import true_samples, with_pauses
 from tvconn_core.recording.readers.options import (
     DECIMALS,
@@ -31,6 +32,7 @@ from tvconn_core.recording.readers.tables.layout import Layout, find_layout
 from tvconn_core.recording.readers.tables.roles import Roles, roles_by_name, settle_roles
 
 _PREVIEW_ROWS = 6
+_CODE_CHANGES = 0.02  # the largest share of rows at which a column of codes changes
 # Memory that a character takes once its cell is a Python string.
 _BYTES_A_CHARACTER = 8
 
@@ -68,7 +70,7 @@ def open_file(path: Path, options: ReadOptions, name: str = "") -> Source:
         n_trials=arrangement.rows.shape[0],
         tmin=arrangement.tmin,
         events=_events(body, roles, arrangement),
-        kinds=_kinds(body, roles),
+        kinds=_kinds(body, roles, options),
         units=tuple(roles.units[i] or stated_unit(written) for i in roles.signals),
         warnings=(*_damage(body, roles, name), *arrangement.warnings),
         understood=(*_understood(written, layout, roles), *arrangement.understood),
@@ -110,11 +112,32 @@ def _fetch(body: Body, table_rows: Ints, signals: list[int]) -> Fetch:
     return fetch
 
 
-def _kinds(body: Body, roles: Roles) -> tuple[str, ...]:
+def _kinds(body: Body, roles: Roles, options: ReadOptions) -> tuple[str, ...]:
     """A column that is mostly empty is no brain signal: it would turn the rest into gaps."""
     counts = [body.columns[i].filled for i in roles.signals]
     usual = "eeg" if roles.device else ""
-    return tuple("misc" if 2 * count < max(counts) else usual for count in counts)
+    kinds = ["misc" if 2 * count < max(counts) else usual for count in counts]
+    if options.marker_column is None and not roles.device:
+        codes = _code_columns(body, roles)
+        kinds = ["trigger" if i in codes else k for i, k in zip(roles.signals, kinds, strict=True)]
+    return tuple(kinds)
+
+
+def _code_columns(body: Body, roles: Roles) -> list[int]:
+    """Return the columns that hold a few codes in long runs, such as each sample's class."""
+
+    def steady(values: Floats) -> bool:
+        values = values[np.isfinite(values)]
+        few_changes = np.count_nonzero(np.diff(values)) <= _CODE_CHANGES * len(values)
+        return bool(few_changes and np.isin(values, range(256)).all())
+
+    head = np.asarray(body.values[:2000])
+    likely = [i for i in roles.signals if not roles.units[i] and steady(head[:, i])]
+    if not 0 < len(likely) < len(roles.signals) / 2:
+        return []
+    placed = np.isfinite(standard_positions([roles.names[i] for i in likely])[:, 0])
+    columns = ((i, body.column(i)) for i, known in zip(likely, placed, strict=True) if not known)
+    return [i for i, values in columns if steady(values) and pd.Series(values).nunique() > 1]
 
 
 def _events(body: Body, roles: Roles, arrangement: Arrangement) -> pd.DataFrame:
