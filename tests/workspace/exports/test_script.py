@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from tests.workspace.exports.results import exported
-from tests.workspace.helpers import finished
+from tests.workspace.helpers import QUICK_FIT, add_table, finished
 from tools.drive import ROOT
 from tvconn_core.errors import InputError
 from tvconn_core.workspace.exports.plans import plan_of, reproduce
@@ -72,3 +72,14 @@ def test_a_plan_finds_its_files_or_names_them(fitted, home, tmp_path):
 def test_the_recipe_loads(filled, fitted, tmp_path):
     (tmp_path / "recipe.json").write_bytes(exported(filled, fitted, "recipe.json"))
     assert Recipe.load(tmp_path / "recipe.json") == fitted.recipe
+
+
+def test_a_plan_tells_namesakes_apart_by_their_content(workspace, tmp_path):
+    desk, fits = workspace.desk(), []
+    for seed in range(2):
+        (folder := tmp_path / "data" / f"person{seed}").mkdir(parents=True)
+        fits.append(finished(workspace, "fit", [add_table(desk, folder, seed=seed)], QUICK_FIT))
+    for fit in fits:
+        assert_array_equal(reproduce(plan_of(fit), tmp_path / "data")["lags"], fit.model().lags)
+    with pytest.raises(InputError, match=r"table\.csv .* is not the one"):
+        reproduce(plan_of(fits[0]), tmp_path / "data" / "person1")
