@@ -173,3 +173,37 @@ def test_a_mistake_is_refused_before_any_fit(study, lines, tmp_path, options, me
     assert code == 2
     assert message in err
     assert not list(tmp_path.glob("*.rows"))
+
+
+def test_a_window_that_outlasts_the_intervals_is_pointed_out(study, lines):
+    assert "look alike" in study(lines, f"-o out.csv --intervals 0,5,10 {QUICK}")[2]
+    assert "look alike" not in study(lines, "-o out.csv --intervals 0,5,10 --window 2")[2]
+
+
+def test_a_row_with_no_samples_in_an_interval_fails_alone(study, lines, tmp_path):
+    def paused(table):
+        return table[~table["time"].between(3.9, 7.1)]
+
+    write_subject(tmp_path / "s0.csv", 0, edit=paused)
+    code, _, err = study(lines, "-o out.csv --intervals 0,4,7,10 --window 2")
+    assert code == 0, err
+    assert "Failed: Row 1 (s0.csv): It has no usable samples from 4 to 7 s" in err
+
+
+def test_files_are_found_as_windows_finds_them(study, lines):
+    lines[1:3] = ["S0.CSV,S0,patients", '"""s1.csv""",S1,patients']
+    assert "10 of 10 rows" in study(lines, f"-o out.csv {QUICK}")[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--horizon 5", "--state-space"),
+        ("--tests out.csv", "--tests and --output"),
+        ("--rows-folder s0.csv", "--rows-folder"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(study, lines, options, cause):
+    code, _, err = study(lines, f"-o out.csv {options}")
+    assert code == 2
+    assert cause in err

@@ -26,6 +26,7 @@ def test_a_study_survives_bad_rows_and_exports_inert_text(tmp_path):
     desk = workspace.desk()
     cells = [line.replace("patients", MARKUP).split(",") for line in write_groups(tmp_path)[1:]]
     write_subject(tmp_path / "flat.csv", 20, edit=lambda table: table.assign(P3=0.0))
+    write_subject(tmp_path / "s9.csv", 9, spread=0.02, samples=1500)
     desk.add_files(sorted(tmp_path.glob("*.csv")))
     cells += [["flat.csv", "F", "controls"], ["gone.csv", "G", "controls"]]
     rows = [Row(file=f"C:\\eeg\\{file}", subject=who, group=group) for file, who, group in cells]
@@ -42,6 +43,7 @@ def test_a_study_survives_bad_rows_and_exports_inert_text(tmp_path):
     assert set(tidy["group"]) == {f"'{MARKUP}", "controls"}
     report = exported(workspace, result, "report.html").decode()
     assert "Hedges" in report
+    assert b"at most 10 s of each" in exported(workspace, result, "methods.txt")
     assert "P3 is flat" in report
     assert MARKUP not in report
     again = tv.reproduce(json.loads(exported(workspace, result, "recipe.json")), tmp_path)

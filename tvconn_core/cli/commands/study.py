@@ -60,8 +60,15 @@ def command(
     files, notes = _files(typed_path(table), group_column, flags)
     inputs = [table, *map(files.path, range(len(files.rows)))]
     check_target(output, *inputs)
+    if tests and typed_path(tests).resolve() == typed_path(output).resolve():
+        raise InputError("--tests and --output name the same file. Give each its own.")
     if tests:
-        check_target(tests, output, *inputs)
+        check_target(tests, *inputs)
+    if horizon != "auto" and not state_space:
+        raise InputError("--horizon describes a state-space model. Add --state-space, or omit it.")
+    kept = typed_path(rows_folder or output.with_suffix(".rows"))
+    if kept.is_file():
+        raise InputError(f"{kept} is a file. Name a folder for the finished rows (--rows-folder).")
     method = _method(flags, files, horizon if state_space else None) | {
         "measure": measure or ("granger" if state_space else "gpdc"),
         "bands": parse_bands(bands, ANY_RATE),
@@ -75,7 +82,6 @@ def command(
     print_warnings(notes)
     study = Study.parse({"rows": files.rows, "method": method, "comparison": comparison})
     study = settled(study, files.open)
-    kept = typed_path(rows_folder or output.with_suffix(".rows"))
     with progress_bar("Fitting") as progress:
         result = run_resuming(study, files, kept, progress, _say)
     for failure in summaries.failures(result):

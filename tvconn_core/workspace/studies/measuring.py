@@ -49,6 +49,7 @@ def measure_recording(
     shared: Shared, recording: Recording, progress: Progress | None = None, *, checked: bool = True
 ) -> xr.Dataset:
     """As `measure_row`, from prepared signals. The model check can be left out."""
+    _require_samples(recording, shared.method.intervals or ())
     if shared.method.state_space:
         value, course, attrs = _by_state_space(shared, recording, progress)
     else:
@@ -148,6 +149,16 @@ def _chosen(times: Floats, span: Span, most: int) -> Ints:
     if not len(inside):
         return np.atleast_1d(np.abs(times - np.mean(span)).argmin())
     return inside[:: -(-len(inside) // most)]
+
+
+def _require_samples(recording: Recording, intervals: Sequence[Span]) -> None:
+    """Within a gap a model only repeats what it found elsewhere."""
+    for start, stop in intervals:
+        if recording.gaps[:, _chosen(recording.times, (start, stop), len(recording.times))].all():
+            raise InputError(
+                f"It has no usable samples from {start:g} to {stop:g} s, which is all a pause, "
+                "marked bad or rejected. Choose other intervals, or leave this row out."
+            )
 
 
 def _require_all(recording: Recording, modelled: Sequence[str]) -> None:

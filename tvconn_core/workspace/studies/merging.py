@@ -15,9 +15,9 @@ from tvconn_core.inference.groups.summaries import FAILED
 from tvconn_core.measures import MEASURES
 from tvconn_core.progress import Progress, silent
 from tvconn_core.workspace.studies.measuring import grid_freqs, grid_spans, link_ends
-from tvconn_core.workspace.studies.recipe import Shared, Study
+from tvconn_core.workspace.studies.recipe import Method, Shared, Study
 
-_UNEQUAL = 1.15  # the ratio between two sides that earns a warning
+_UNEQUAL = 1.15  # the ratio between two amounts that earns a warning
 _AMOUNTS = {
     "seconds": ("amount of data", "Balance the rows, and remove very short ones."),
     "memory": ("memory of the estimator", "Set the window or the forgetting factor yourself."),
@@ -46,6 +46,7 @@ def merged(
         **_fates(study, done, failed),
     )
     notes = [*study.notes, *result.attrs["warnings"], *_cautions(done, design)]
+    notes += _blurring(method, done)
     numbers = {"row": np.arange(len(study.rows)) + 1}
     result = result.assign_coords(_coordinates(study.common) | numbers)
     return result.assign_attrs(
@@ -110,6 +111,20 @@ def _cautions(parts: Mapping[int, xr.Dataset], design: Design) -> Iterator[str]:
         )
     if design.comparison.compare != "none" and not design.obstacle:
         yield from _imbalances(list(parts.values()), design)
+
+
+def _blurring(method: Method, parts: Mapping[int, xr.Dataset]) -> Iterator[str]:
+    """An automatic window can be as long as the recording, and then all intervals are the same."""
+    if method.intervals:
+        window = method.state_space.window if method.state_space else 0
+        memory = np.median([part.attrs.get("memory") or window or 0 for part in parts.values()])
+        shortest = min(stop - start for start, stop in method.intervals)
+        if memory > _UNEQUAL * shortest:
+            yield (
+                f"The estimator's memory, about {memory:.3g} s, is longer than an interval of "
+                f"{shortest:g} s, so an interval takes in the time around it and neighbours look "
+                "alike. Set a shorter window or memory, or longer intervals."
+            )
 
 
 def _imbalances(parts: Sequence[xr.Dataset], design: Design) -> Iterator[str]:

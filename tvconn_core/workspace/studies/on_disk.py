@@ -12,6 +12,7 @@ from tvconn_core.errors import InputError
 from tvconn_core.inference.groups.rows import Row
 from tvconn_core.progress import Progress, part
 from tvconn_core.recording.readers import ReadOptions, Source, open_source
+from tvconn_core.recording.readers.files import named, neighbours
 from tvconn_core.text import typed_path
 from tvconn_core.version import __version__
 from tvconn_core.workspace.files import digest_text, stamp_files
@@ -33,7 +34,11 @@ class Files:
 
     def path(self, index: int) -> Path:
         """Return a row's file. A table written on Windows works elsewhere too."""
-        return self.folder / typed_path(self.rows[index].file.replace("\\", "/"))
+        path = self.folder / typed_path(self.rows[index].file.strip('"').replace("\\", "/"))
+        with suppress(OSError):  # opening it will say what is wrong
+            if not path.exists():
+                return named(path.name, neighbours(path)) or path
+        return path
 
     def open(self, index: int) -> Source:
         """Open a row's recording."""
@@ -46,9 +51,9 @@ class Files:
         path = self.path(index).resolve()
         stem = re.sub(r"_(?:i?eeg|meg)$", "", path.stem)
         own = re.compile(rf"{re.escape(stem)}(?:\.|_(?:i?eeg|meg|events|channels|electrodes)\.)")
-        named = [path.parent / n for n in (self.read.events_file, self.read.positions_file) if n]
+        given = [path.parent / n for n in (self.read.events_file, self.read.positions_file) if n]
         beside = sorted(file for file in path.parent.iterdir() if own.match(file.name))
-        return stamp_files([path, *beside, *named])
+        return stamp_files([path, *beside, *given])
 
 
 def run_resuming(

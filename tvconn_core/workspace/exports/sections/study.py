@@ -43,11 +43,14 @@ def _methods(subject: Subject, cite: Cite) -> str:
     steps = "; ".join(method.prepare.steps()) or "none"
     bands = ", ".join(f"{name} {low:g}-{high:g} Hz" for name, (low, high) in method.bands.items())
     intervals = ", ".join(result["interval"].values) if method.intervals else "all the time"
+    seconds = subject.result.params.common.seconds
+    balanced = f" To balance them, at most {seconds:.4g} s of each were used." if seconds else ""
     return (
         f"Every recording was analysed on the same {result.sizes['channel']} channels at "
-        f"{result.attrs['sfreq']:g} Hz (preparation: {steps}). {_model(method, cite)} was averaged "
-        f"in bands ({bands}) and over {intervals}. Runs were averaged within each subject and "
-        f"condition, so that the subject was the unit of analysis.{_test(result)}"
+        f"{result.attrs['sfreq']:g} Hz (preparation: {steps}).{balanced} "
+        f"{_model(method, cite)} was averaged in bands ({bands}) and over {intervals}. Runs were "
+        "averaged within each subject and condition, so that the subject was the unit of "
+        f"analysis.{_test(result)}"
     )
 
 
