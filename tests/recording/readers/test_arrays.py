@@ -5,6 +5,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 import tvconn_core as tv
 from tests.recording.readers import writers as w
@@ -166,3 +167,20 @@ def test_a_time_or_index_column_in_an_array_is_no_channel(tmp_path, step, sfreq)
     np.testing.assert_array_equal(recording.data[0], w.MICROVOLTS)
     assert (recording.sfreq, recording.channels) == (250, ["ch1", "ch2", "ch3"])
     assert len(tv.read(tmp_path / "a.npy", sfreq=250, time_column="none").channels) == 4
+
+
+@pytest.mark.parametrize(("name", "step"), [("t", 0.002), ("time_ms", 2.0)])
+def test_times_that_contradict_the_stated_rate_are_pointed_out(tmp_path, name, step):
+    np.savez(tmp_path / "a.npz", data=w.MICROVOLTS, fs=250, **{name: np.arange(1000) * step})
+    recording = w.read(tmp_path / "a.npz")
+    assert recording.sfreq == 250
+    assert "does not fit the sampling rate" in w.said(recording)
+
+
+def test_fieldtrip_times_overrule_a_stale_rate(tmp_path):
+    labels = np.array(w.NAMES, dtype=object)
+    data = {"trial": w.MICROVOLTS, "time": np.arange(1000) / 250, "label": labels, "fsample": 500}
+    scipy.io.savemat(tmp_path / "a.mat", {"data": data})
+    recording = w.read(tmp_path / "a.mat")
+    assert recording.sfreq == 250
+    assert "states 500 Hz" in w.said(recording)

@@ -247,3 +247,10 @@ def test_a_recording_in_memory_is_a_source_too():
     span = source_of(tv.Recording(w.MICROVOLTS, 250, w.NAMES, -1, gaps=gaps)).load(["O2"], 250, 500)
     np.testing.assert_array_equal(span.data[0, 0], w.MICROVOLTS[2, 250:500])
     assert (span.tmin, span.gaps.sum()) == (0, 50)
+
+
+def test_what_excel_and_macos_leave_beside_a_file_is_no_recording(tmp_path):
+    files = [tmp_path / name for name in ("a.xlsx", "~$a.xlsx", "._a.xlsx")]
+    for file in files:
+        file.write_bytes(b"PK")
+    assert list(main_files(files)) == files[:1]

@@ -404,3 +404,7 @@ def test_the_epochs_of_openvibe_are_only_its_buffers(table):
     recording = table(frame)
     assert recording.data.shape == (1, 3, 1000)
     assert recording.events["label"].tolist() == ["769"]
+
+
+def test_an_empty_time_or_index_column_is_no_channel(table):
+    assert table(SIGNALS.assign(time="", sample=""), sfreq=250).channels == list(w.NAMES)

@@ -14,10 +14,13 @@ from tvconn_core.recording.readers.options import ReadOptions, required_rate
 from tvconn_core.recording.readers.sidecar_files import nose_forward
 from tvconn_core.recording.readers.source import Source, event_table
 from tvconn_core.recording.readers.stored_array import fetch_along
-from tvconn_core.recording.readers.timing import timing_of
+from tvconn_core.recording.readers.timing import differ, timing_of, typical_step
 from tvconn_core.recording.readers.variables import scalar, texts
 
 FIELDS = {"trial", "label"}
+
+# Times that are this many times off the stated rate are not in seconds.
+_OTHER_UNIT = 50
 
 
 def from_structure(data: dict[str, Any], path: Path, options: ReadOptions) -> Source:
@@ -31,8 +34,7 @@ def from_structure(data: dict[str, Any], path: Path, options: ReadOptions) -> So
             f"{len(labels)} labels. Check the structure with ft_checkdata."
         )
     times = [np.ravel(time[...]) for time in _cells(data.get("time", []))]
-    stated = scalar(data.get("fsample"))
-    found = stated if stated > 0 else timing_of(times[0], path.name).sfreq if times else None
+    found, warning = _rate(scalar(data.get("fsample")), times, path.name)
     sfreq = found or required_rate(None, options, path.name)
     starts = np.resize([time[0] for time in times] or 0.0, len(trials))
     lengths = np.array([trial.shape[-1] for trial in trials])
@@ -63,10 +65,24 @@ def from_structure(data: dict[str, Any], path: Path, options: ReadOptions) -> So
         kinds=tuple(kind_named(kind) for kind in _per_label(header, "chantype", labels)),
         units=tuple(_per_label(header, "chanunit", labels)),
         understood=("Read as a FieldTrip structure.",),
-    )
+    ).noting(warning=warning)
     uneven = "The trials differ in length. What the shorter ones lack counts as a gap."
     source = source.noting(warning=uneven if lengths.min() < source.n_samples else "")
     return _with_conditions(source, data.get("trialinfo"))
+
+
+def _rate(stated: float, times: list[Floats], name: str) -> tuple[float | None, str]:
+    """FieldTrip goes by the times; `fsample` may be left over from before a resampling."""
+    if not stated > 0:
+        return timing_of(times[0], name).sfreq if times else None, ""
+    step = typical_step(times[0]) if times else 0.0
+    if not 1 / _OTHER_UNIT < step * stated < _OTHER_UNIT or not differ(stated, 1 / step):
+        return stated, ""
+    sfreq = timing_of(times[0], name).sfreq
+    return sfreq, (
+        f"{name} states {stated:g} Hz, but its times give {sfreq:g} Hz, which is used. Check which "
+        "is right."
+    )
 
 
 def _cells(value: Any) -> list[Any]:

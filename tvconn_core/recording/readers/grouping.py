@@ -127,6 +127,8 @@ def _is_paperwork(path: Path) -> bool:
 
 
 def _could_be_recording(path: Path) -> bool:
+    if path.name.startswith(("~$", "._")):  # Excel's lock file, and macOS's attributes
+        return False
     return suffix_of(path) in FORMATS and not sidecar_kind(path) and not is_part(path)
 
 

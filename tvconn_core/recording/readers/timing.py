@@ -11,6 +11,7 @@ from tvconn_core.recording.readers.options import SECONDS_PER, NeedsChoice, Read
 # Seconds since 1970, from 2001 to 2096.
 UNIX_TIMES = (1e9, 4e9)
 _SPREADSHEET_DAYS = (36_000, 73_000)
+_DRIFT = 0.02
 
 
 class Timing(NamedTuple):
@@ -31,6 +32,11 @@ def typical_step(stamps: Floats) -> float:
     times = stamps[changes]
     spans = (times[reach:] - times[:-reach]) / (changes[reach:] - changes[:-reach])
     return float(np.median(spans))
+
+
+def differ(sfreq: float, other: float) -> bool:
+    """Return whether two rates are further apart than two clocks' drift explains."""
+    return abs(other / sfreq - 1) > _DRIFT
 
 
 def counts_evenly(steps: Floats) -> bool:

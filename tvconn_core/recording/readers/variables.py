@@ -21,7 +21,13 @@ from tvconn_core.recording.readers.options import (
 )
 from tvconn_core.recording.readers.source import Source
 from tvconn_core.recording.readers.stored_array import fetch_along
-from tvconn_core.recording.readers.timing import counts_evenly, seconds_per, timing_of
+from tvconn_core.recording.readers.timing import (
+    counts_evenly,
+    differ,
+    seconds_per,
+    timing_of,
+    typical_step,
+)
 
 _RATE = r"sfreq|s_?rate|fs|f_?sample|sr|rate|hz|sampl(?:e|ing)_?(?:rate|freq(?:uency)?)(?:_?hz)?"
 _LABELS = r"(?:ch|chan|channel|electrode)s?(?:_?(?:names?|labels?))?|labels?|names|clab"
@@ -212,8 +218,14 @@ def _with_clock(
         what, known = f"The time vector {key!r}", options.changed(sfreq=options.sfreq or stated)
         unit = options.time_unit or ("ms" if key.lower().endswith("ms") and key[-3] in "_e" else "")
         scale, warning = (SECONDS_PER[unit], "") if unit else seconds_per(stamps, known, what)
-        if scale:
-            timing = timing_of(stamps * scale, what)
+        timing = timing_of(stamps * scale, what) if scale else None
+        counts = scale is None and typical_step(stamps) == 1
+        if known.sfreq and not counts and (timing is None or differ(known.sfreq, timing.sfreq)):
+            source = source.noting(
+                warning=f"{what} does not fit the sampling rate, {known.sfreq:g} Hz, which is "
+                "used. Check which is right."
+            )
+        if scale and timing:
             timed = source.replace(
                 sfreq=known.sfreq or timing.sfreq,
                 tmin=float(stamps[0] * scale) if abs(stamps[0] * scale) < 1e6 else 0.0,

@@ -15,12 +15,9 @@ from tvconn_core.recording.readers.files import truncation_warning
 from tvconn_core.recording.readers.options import ReadOptions, choose
 from tvconn_core.recording.readers.source import Source, event_table
 from tvconn_core.recording.readers.stored_array import FileArray, Scratch, fetch_along
-from tvconn_core.recording.readers.timing import timing_of
+from tvconn_core.recording.readers.timing import differ, timing_of
 
 Stream = dict[str, Any]
-
-# An amplifier's clock and the computer's differ by less than this share.
-_DRIFT = 0.02
 
 
 def open_file(path: Path, options: ReadOptions) -> Source:
@@ -48,7 +45,7 @@ def open_file(path: Path, options: ReadOptions) -> Source:
         scratch.path / str(number), dtypes[number], (len(stamps), count), scratch=scratch
     )
     timing, nominal = timing_of(stamps, f"The clock of {path.name}"), _nominal_rate(info)
-    sfreq = nominal if abs(timing.sfreq / nominal - 1) < _DRIFT else timing.sfreq
+    sfreq = timing.sfreq if differ(nominal, timing.sfreq) else nominal
     channels = _channels(info, count)
     kinds = [kind_named(_field(channel, "type")) for channel in channels]
     places = true_samples(np.arange(len(stamps)), timing.stored, timing.missing)

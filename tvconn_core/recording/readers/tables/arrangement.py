@@ -12,7 +12,13 @@ from tvconn_core.recording.limits import check_load
 from tvconn_core.recording.readers.options import SECONDS_PER, ReadOptions, required_rate
 from tvconn_core.recording.readers.tables.body import Body
 from tvconn_core.recording.readers.tables.roles import TIME_UNITS, Roles
-from tvconn_core.recording.readers.timing import Timing, seconds_per, timing_of, typical_step
+from tvconn_core.recording.readers.timing import (
+    Timing,
+    differ,
+    seconds_per,
+    timing_of,
+    typical_step,
+)
 
 # Times past this are dates, not the time since the recording began.
 _LONGEST_SECONDS = 1e6
@@ -157,7 +163,7 @@ def _rate(
     )
     result.understood.append(f"The sampling rate is {sfreq:g} Hz, {origin}.")
     for other, where in ((timing and timing.sfreq, what), (stated, "The text above the table")):
-        if other and abs(other / sfreq - 1) > 0.02:
+        if other and differ(sfreq, other):
             result.warnings.append(
                 f"{where} gives a sampling rate of {other:g} Hz, but {sfreq:g} Hz is used, "
                 f"{origin}. Check which is right."

@@ -108,7 +108,7 @@ def settle_roles(roles: Roles, layout: Layout, body: Body, options: ReadOptions,
     roles.signals = [
         i
         for i in sorted(numeric + dead)
-        if i not in (*indices, *times) and said[i] not in ("session", "detail", "trial")
+        if i not in (*indices, *times) and said[i] in ("", "marker", "channel")
     ]
     texts = [i for i in free if body.columns[i].type == "text"]
     if not layout.has_header and options.marker_column is None:
