@@ -59,6 +59,7 @@ def test_the_ten_twenty_subset_and_loose_names():
         ("emg", ["EMG chin", "Chin1", "EMG1-EMG2"]),
         ("trigger", ["Status", "STI 014", "DIG DTRIG", "Trigger", "Event marker", "Annotations"]),
         ("misc", ["SpO2", "Resp", "Right AUX", "Accel X", "POL DC01", "PHOTIC-REF"]),
+        ("misc", ["POL $A1", "CQ.AF3", "EQ.AF3", "EEG.Interpolated", "Validation Indicator"]),
         ("seeg", ["SEEG A1"]),
     ],
 )

@@ -5,6 +5,7 @@ import pytest
 
 from tvconn_core.errors import InputError
 from tvconn_core.inference.groups.bids import read_bids
+from tvconn_core.inference.groups.rows import subject_key
 from tvconn_core.inference.groups.table import read_table
 
 PLAIN = "file,subject,group\na 1.edf,007,Müde\nb.edf,8,wach\n"
@@ -59,6 +60,8 @@ def test_a_workbook_is_searched_for_its_table(tmp_path):
         (b"PK\x03\x04", "not an Excel workbook"),
         (b"file,subject\n", "from 1 to 1,000 rows"),
         (b"file,subject\na.edf,1\nb.edf,\n", "Line 3 .* has no subject"),
+        (b"file,subject\na.edf,#REF!\n", "Line 2 .* has no subject"),
+        (b"file,subject\na.edf,NA\nb.edf,n/a\n", "Line 3 .* has no subject"),
         (b"file,subject\na,b.edf,1\n", "Line 2 .* more cells"),
         (b'file,subject\n"a.edf,1\nb.edf,2\n', "Line 2 .* not closed"),
         (b"file,subject,group,Group\na.edf,1,x,y\n", "two columns called"),
@@ -89,3 +92,8 @@ def test_a_bids_folder_gives_subjects_conditions_and_groups(tmp_path):
         read_bids(tmp_path, "hand")
     with pytest.raises(InputError, match="no BIDS recordings"):
         read_bids(tmp_path / "sub-01")
+
+
+def test_a_subject_is_known_however_a_program_wrote_the_number():
+    assert set(map(subject_key, ["sub-010", "10", "10.0"])) == {"10"}
+    assert subject_key("1.10") == "1.10"

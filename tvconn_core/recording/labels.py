@@ -20,7 +20,8 @@ _KIND_PATTERNS = {
     "emg": r"emg[a-z]{0,5}\d*|chin\d*",
     "misc": r"(?:misc|aux|dc|exg|erg|gsr|eda|ppg|resp(?:iration)?|bio)\d*|temp(?:erature)?"
     r"|acc[xyz]?|(?:accel(?:erometer)?|gyro(?:scope)?)[xyz]?\d*|s[ap]o2|osat|[a-z]*co2|pleth|pulse"
-    r"|photic|(?:air)?flow|snore|thor(?:ax)?|abd(?:o|omen)?|chest|battery|counter|ibi|bursts|suppr",
+    r"|photic|(?:air)?flow|snore|thor(?:ax)?|abd(?:o|omen)?|chest|battery|counter|ibi|bursts|suppr"
+    r"|cq|eq|interpolated|validation",
     "seeg": r"seeg",
     "ecog": r"ecog",
 }
@@ -51,6 +52,8 @@ def kind_named(name: str) -> str:
 def kind_of(label: str, unit: str = "") -> str:
     """Return a channel's kind from the words in its label, or else from its unit."""
     words = re.findall(r"[a-z0-9]+", label.lower())
+    if re.match(r"POL \$", label):  # Nihon Kohden's record of its system reference
+        return "misc"
     # In "Fp1-EXG1" or "C3-AUX", the second part is only the reference.
     if "-" in label and re.fullmatch(r"(?:eeg )?[a-z]{1,3}(?:\d+|z)", label.lower().split("-")[0]):
         words = re.findall(r"[a-z0-9]+", label.lower().split("-")[0])

@@ -408,3 +408,8 @@ def test_the_epochs_of_openvibe_are_only_its_buffers(table):
 
 def test_an_empty_time_or_index_column_is_no_channel(table):
     assert table(SIGNALS.assign(time="", sample=""), sfreq=250).channels == list(w.NAMES)
+
+
+def test_a_time_in_hours_is_not_taken_for_seconds(table):
+    recording = table(SIGNALS.assign(**{"Time (h)": np.arange(1000) / 36_000, "HR": SIGNALS.Cz}))
+    assert (recording.sfreq, recording.channels) == (10, [*w.NAMES, "HR"])

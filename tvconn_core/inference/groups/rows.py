@@ -45,8 +45,9 @@ class Row(Settings):
 
 
 def subject_key(subject: str) -> str:
-    """`sub-01`, `01` and `1` are one person: BIDS adds the prefix, and Excel drops the zeros."""
+    """`sub-01`, `01`, `1` and `1.0` are one person, as BIDS, Excel and pandas write them."""
     code = subject.casefold().removeprefix("sub-")
+    code = code[:-2] if code.endswith(".0") and code[:-2].isdecimal() else code
     return code.lstrip("0") or "0" if code.isdecimal() else code
 
 

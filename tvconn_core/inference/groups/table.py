@@ -26,7 +26,7 @@ _HEADINGS = {
 _SEPARATORS = "\t;,| "
 _TITLE_LINES = 30
 _MOST_COLUMNS = 200
-_BLANKS = ("n/a", "na", "nan", "null", "#n/a", "-")
+_BLANK = re.compile(r"n/a|na|nan|null|-|#(?:n/a|div/0!|value!|ref!|name\?|num!|null!)", re.I)
 
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 
@@ -168,7 +168,7 @@ def _row(line: Line, header: list[str], columns: Mapping[str, int], name: str) -
     values = {
         role: cells[index]
         for role, index in columns.items()
-        if index < len(cells) and (role == "subject" or cells[index].casefold() not in _BLANKS)
+        if index < len(cells) and not _is_blank(role, cells[index])
     }
     if not values.get("subject"):
         raise InputError(
@@ -179,6 +179,11 @@ def _row(line: Line, header: list[str], columns: Mapping[str, int], name: str) -
         return Row.parse(values)
     except InputError as error:
         raise InputError(f"Line {number} of {name}: {error}") from None
+
+
+def _is_blank(role: str, cell: str) -> bool:
+    could_be_a_name = role == "subject" and cell in ("NA", "Na", "Nan")
+    return bool(_BLANK.fullmatch(cell)) and not could_be_a_name
 
 
 def _notes(header: list[str], columns: Mapping[str, int], name: str) -> list[str]:

@@ -14,7 +14,7 @@ NO_COLUMN = "none"
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "bar": "|"}
 DECIMALS = {"point": ".", "comma": ","}
-SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 UNITS = ("V", "mV", "uV", "nV")
 
 
@@ -59,7 +59,7 @@ class ReadOptions(Settings):
     time_column: str | None = _option(
         "Time column", "The name of the column that holds each sample's time, or 'none'."
     )
-    time_unit: Literal["s", "ms", "us", "ns", "min"] | None = _option(
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = _option(
         "Time unit", "The unit of the time column: s, ms, us, ns or min."
     )
     marker_column: str | None = _option(

@@ -20,8 +20,10 @@ TIME_UNITS = {
     "us": r"[uµμ]s|usecs?|micros\w*",
     "ns": r"ns|nanos\w*",
     "min": r"mins?|minutes?",
+    "h": r"h|hrs?|hours?",
 }
-_ANY_TIME_UNIT = "|".join(TIME_UNITS.values())
+# Hours count only as part of a time's name: a column called HR is a heart rate.
+_ANY_TIME_UNIT = "|".join(form for unit, form in TIME_UNITS.items() if unit != "h")
 _NUMBERED = r"(?: ?(?:no|nr|num|number|id|idx|index))?"
 _NAMES = {
     "time": rf"t|ts|(?:.* )?(?:date ?)?time(?:s| ?stamps?| ?points?)?(?: .*)?|zeit\w*|temps|"
