@@ -60,7 +60,7 @@ class ReadOptions(Settings):
         "Time column", "The name of the column that holds each sample's time, or 'none'."
     )
     time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = _option(
-        "Time unit", "The unit of the time column: s, ms, us, ns or min."
+        "Time unit", "The unit of the time column: s, ms, us, ns, min or h."
     )
     marker_column: str | None = _option(
         "Marker column", "The name of the column that marks events, or 'none'."
