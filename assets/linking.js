@@ -53,8 +53,12 @@
         time: null,
       });
     }
-    // The view's own box takes the place of Plotly's.
-    setTimeout(() => Plotly.update(plot, { selectedpoints: null }, { selections: [] }));
+    // The view's own box takes the place of Plotly's. Dash has copied that into its figure, and
+    // would bring it back at the next zoom: only a relayout clears the copy too.
+    setTimeout(() => {
+      Plotly.update(plot, { selectedpoints: null }, { selections: [] });
+      Plotly.relayout(plot, { selections: [] });
+    });
   }
 
   function onClick(plot, { points: [point] }) {

@@ -88,7 +88,9 @@
   }
 
   function showInControl(id, property) {
-    const wanted = shownIn(view.current[id.key], id.part);
+    let wanted = shownIn(view.current[id.key], id.part);
+    // Given a band that it does not offer, a list would keep the name of the last one.
+    if (id.part === "joined" && !propsOf(id).data.some(({ value }) => value === wanted)) wanted = null;
     const typing = halfTyped[id.key] && view.current[id.key] === null;
     if (!typing && !same(propsOf(id)[property], wanted)) setProps(id, { [property]: wanted });
   }

@@ -62,6 +62,7 @@ def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server)
     assert result.view["link"] == ["a,b%2C", "=1+1"]
     assert result.view["interval"] == pytest.approx([3.9, 11.7], abs=0.3)
     assert result.view["band"] == pytest.approx([13, 77], abs=3)
+    expect(page.get_by_label("Band", exact=True).first).to_have_value("")
     result.press("Zoom to selection")
     zoomed, arrows = result.view, result.arrows()
     assert result.plot("link").evaluate("p => p.layout.xaxis.range") == pytest.approx(
@@ -73,7 +74,7 @@ def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server)
     result.settle()
     assert result.view["measure"] == first["measure"]
     expect(page.get_by_label("Measure", exact=True).first).to_have_value("Generalised PDC")
-    np.testing.assert_array_equal(result.image("grid"), first_grid)
+    np.testing.assert_allclose(result.image("grid"), first_grid, atol=1e-4)  # sent in 16 bits
     page.evaluate("history.go(4)")
     page.wait_for_function("tvconn.view.current.span")
     page.get_by_role("link", name="Jobs").click()
@@ -88,6 +89,20 @@ def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server)
     expect(page.get_by_text("Unknown measure 'magic'")).to_be_visible()
     result.settle()
     assert result.arrows() == mean
+
+
+def test_plotlys_zoom_does_not_bring_back_an_earlier_drag(page, server):
+    recording = network(3)
+    result = opened(page, server, recording, estimator="akf", forgetting=0.995)
+    one, other = recording.channels[:2]
+    result.drag(result.cell(one, other, 0.2, 0.2), result.cell(one, other, 0.7, 0.7))
+    result.click(result.cell(other, one))
+    grid = result.plot("grid")
+    for button in ("Zoom in", "Reset axes"):
+        grid.locator(f".modebar-btn[data-title='{button}']").click()
+        result.settle()
+    assert not grid.evaluate("plot => plot.layout.selections?.length")
+    assert result.view["link"] == [other, one]
 
 
 def test_64_channels_have_an_overview_a_block_zoom_and_a_filter(page, server):
