@@ -44,9 +44,23 @@
     } else {
       starts.set(board, source.key);
     }
+    say(board, pen, words);
+  }
+
+  /** A new pen drops a half-drawn connection. */
+  function onPen({ target }) {
+    const board = target.closest?.("[data-drawing]");
+    if (!board) return;
+    starts.delete(board);
+    say(board, target.value);
+  }
+
+  /** Show some words above the picture, or else how the pen is used. */
+  function say(board, pen, words) {
     const { prompt, help } = JSON.parse(board.dataset.drawing);
-    window.dash_clientside.set_props(prompt, { children: words ?? help });
+    window.dash_clientside.set_props(prompt, { children: words ?? help[pen] });
   }
 
   addEventListener("pointerdown", onPress, true);
+  addEventListener("change", onPen, true);
 })();

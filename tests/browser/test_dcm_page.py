@@ -57,6 +57,11 @@ def test_quick_clicks_draw_and_remove_connections(page, server):
     expect(card).to_contain_text("From Source 2: now click where it goes.")
     draw(card, "Forward", 1, 0, 1, 1, 0, 1, 0)  # none to itself; the way back comes and goes
     expect(pills(card)).to_have_text(["Source 1 → Source 2"])
+    draw(card, "Backward", 0)  # left half drawn, which the next pen forgets
+    draw(card, "Lateral", 1)
+    expect(card).to_contain_text("From Source 2: now click where it goes.")
+    draw(card, "Stimulus")
+    expect(card).to_contain_text("Click a source that the stimulus reaches")
     draw(card, "Stimulus", 1)
     draw(card, "Change", 0, 1, 1, 1)
     expect(pills(card)).to_have_text(

@@ -26,7 +26,11 @@ _LISTS = {
     "modulated": ("Changed by the condition", "Counts with two or more conditions."),
 }
 _PENS = {"inputs": "Stimulus", **{kind: kind.capitalize() for kind in KINDS}, "modulated": "Change"}
-_DRAW = "Click one source and then another to draw; draw it again to remove it."
+_HOW = {
+    "inputs": "Click a source that the stimulus reaches; click again to remove it.",
+    **dict.fromkeys(KINDS, "Click one source and then another to draw; repeat to remove it."),
+    "modulated": "Click a connection's start and end, or one source twice.",
+}
 
 
 class Id(StrEnum):
@@ -145,10 +149,11 @@ def _board(key: str, number: int) -> Component:
         config={"displayModeBar": False, "doubleClick": False},
     )
     lists = {which: LISTS.id(f"{key}-{which}") for which in _LISTS}
-    drawing = {"lists": lists, "kinds": KINDS, "prompt": prompt, "help": _DRAW}
+    drawing = {"lists": lists, "kinds": KINDS, "prompt": prompt, "help": _HOW}
     marks: dict[str, Any] = {"data-drawing": json.dumps(drawing)}
-    parts = [pen, ui.hint(_DRAW, id=prompt, ta="center"), picture]
-    return html.Div(dmc.Stack(parts, gap=6), **marks)
+    # Two lines high whatever it says, or the picture would move between two clicks.
+    words = ui.hint(_HOW["forward"], id=prompt, ta="center", mih="2lh")
+    return html.Div(dmc.Stack([pen, words, picture], gap=6), **marks)
 
 
 def _picture(draft: Draft, key: str) -> go.Figure:
