@@ -10,6 +10,8 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from tvconn_core.figures.theme import TEMPLATE
+
 NOTIFICATIONS = "shell-notifications"
 
 _BLANK_FIGURE = {
@@ -18,6 +20,7 @@ _BLANK_FIGURE = {
         "yaxis": {"visible": False},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
+        "modebar": TEMPLATE.layout.modebar.to_plotly_json(),
     }
 }
 _GRAPH_CONFIG = {
