@@ -7,6 +7,7 @@ import dash_mantine_components as dmc
 from dash.development.base_component import Component
 
 from tvconn_core.figures import state_space as figures
+from tvconn_core.figures.graph import MOST_ARROWS
 from tvconn_core.inference.options import level_from
 from tvconn_core.recording.preparation import Preparation, default_preparation
 from tvconn_core.states import summaries
@@ -38,7 +39,9 @@ def layout(id: str = "", recording: str = "", like: str = "", **query: str) -> C
 def _view(result_id: str) -> Component:
     stored = desk().result(result_id, "state-space")
     result = stored.dataset()
-    timed, arrows = "time" in result.dims, "significant" if "p" in result else "strongest"
+    timed, arrows = "time" in result.dims, "The strongest links."
+    if "p" in result:
+        arrows = f"The significant links, or the {MOST_ARROWS} strongest if there are more."
     gain = "How much worse the target is predicted without the source, given all the others."
     courses = "A dot is filled where the link is significant." if "p" in result else "Not tested."
     zero = "C(A−KC)ᵐK. A link is absent exactly when all of these are zero, which the test checks."
@@ -50,9 +53,7 @@ def _view(result_id: str) -> Component:
             figure_card(
                 "Every link", figures.causality_matrix(result), 440, gain, id="space-links"
             ),
-            figure_card(
-                "Brain graph", figures.causality_graph(result), 440, f"The {arrows} links."
-            ),
+            figure_card("Brain graph", figures.causality_graph(result), 440, arrows),
         ),
         figure_card("Over time", figures.causality_courses(result), 320, courses)
         if timed

@@ -11,6 +11,7 @@ from dash.development.base_component import Component
 
 from tvconn_core.errors import one_of
 from tvconn_core.figures import study as figures
+from tvconn_core.figures.graph import MOST_ARROWS
 from tvconn_core.inference.groups import summaries
 
 from .. import ui
@@ -29,7 +30,7 @@ _SHARES = (
 )
 _HEADS_HELP = (
     "The means show their strongest links, on one scale. In the difference, red is stronger in "
-    "the first and blue is weaker."
+    f"the first and blue is weaker; at most {MOST_ARROWS} are drawn."
 )
 
 
