@@ -13,9 +13,9 @@ from .session import desk
 _MOST_RESULTS = 10
 
 
-def no_recording(next_step: str) -> Component:
+def no_recording(next_step: str, title: str = "No recording yet") -> Component:
     """What a page shows while there is no recording that it could use."""
-    return ui.empty("No recording yet", next_step, ui.link_button("Go to Data", ui.href("/")))
+    return ui.empty(title, next_step, ui.link_button("Go to Data", ui.href("/")))
 
 
 def recordings_card(path: str, recordings: Iterable[StoredRecording]) -> Component:

@@ -178,7 +178,7 @@ class PreparationForm:
             "highpass": ("High-pass (Hz)", "Removes slow drift."),
             "lowpass": ("Low-pass (Hz)", "Best left off: it harms the fit."),
             "notch": ("Mains notch (Hz)", "50 or 60, with its harmonics."),
-            "resample": ("Resample to (Hz)", f"Recorded at {source.sfreq:g} Hz."),
+            "resample": ("Resample (Hz)", f"Recorded at {source.sfreq:g} Hz."),
         }
         filters = [
             fields.number(name, label, getattr(preparation, name), help, placeholder="Off")

@@ -136,7 +136,7 @@ def test_the_memory_in_seconds_follows_the_rate(page):
         steps.select(page, "Method", re.compile("GLKF"))
         page.get_by_label("Forgetting factor").fill("0.99")
         for rate, seconds in (("50", "2"), ("", "0.391")):
-            page.get_by_label("Resample to (Hz)").fill(rate)
+            page.get_by_label("Resample (Hz)").fill(rate)
             expect(page.get_by_label("Memory (s)")).to_have_value(seconds)
 
 

@@ -74,7 +74,7 @@ def test_state_space_finds_a_known_network(page, tmp_path, check_access):
     check_access(page)
     page.get_by_label("Groups of channels").fill("")
     page.get_by_label("High-pass (Hz)").fill("")
-    page.get_by_label("Resample to (Hz)").fill("")
+    page.get_by_label("Resample (Hz)").fill("")
     page.get_by_label("Error rate (%)").fill("1")
     run(page)
 

@@ -63,6 +63,7 @@ def contrast_form(recording: str = "", like: StoredResult | None = None) -> Comp
         description="One run, or several of one person, whose trials are pooled.",
         data=options(names),
         value=runs,
+        placeholder="Choose a recording",
         searchable=True,
     )
     form = _settings(runs[0], like.params if like else None, others) if runs else None

@@ -45,9 +45,10 @@ def choose_recording(kind: str) -> Component:
     scalp = [each for each in desk().recordings() if not each.simulated and not each.record.inputs]
     if not scalp:
         need = "Add scalp EEG of 12 or more electrodes; 32 or more is better."
-        return framed(kind, None, no_recording(need))
-    cards = [recordings_card(f"/{kind}", scalp), earlier_card(kind)]
-    return framed(kind, None, dmc.SimpleGrid(cards, cols={"base": 1, "md": 2}))
+        return framed(kind, None, no_recording(need, "No scalp recording yet"))
+    earlier = earlier_card(kind)
+    cards = [recordings_card(f"/{kind}", scalp), *([] if earlier is None else [earlier])]
+    return framed(kind, None, dmc.SimpleGrid(cards, cols={"base": 1, "md": len(cards)}))
 
 
 class RunCard:
