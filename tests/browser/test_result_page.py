@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.ndimage import minimum_filter
 
 import tvconn_core as tv
 from tests.browser import steps
@@ -42,8 +43,12 @@ def test_the_address_holds_the_view_and_scrubbing_asks_for_nothing(page, server)
     )
     assert "<b>x</b> → %{z}" in result.hover(result.cell("<b>x</b>", "%{z}"))
     first, first_grid = result.view, result.image("grid")
-    y, x = np.unravel_index(np.nanargmax(first_grid), first_grid.shape)
-    assert result.hover(result.at("grid", int(x), int(y))).endswith(f"PDC {first_grid[y, x]:.3f}")
+    within_cells = minimum_filter(np.nan_to_num(first_grid), 7, mode="constant")
+    y, x = map(int, np.unravel_index(within_cells.argmax(), first_grid.shape))
+    # The pointer moves in whole screen pixels, so it may rest on a neighbour.
+    near = first_grid[y - 1 : y + 2, x - 1 : x + 2]
+    said = float(result.hover(result.at("grid", x, y)).rpartition("PDC ")[2])
+    assert np.nanmin(abs(near - said)) < 6e-4
     assert result.hover(result.cell("=1+1", "=1+1")).endswith("Hz")
 
     requests = []
