@@ -1,4 +1,4 @@
-/* Gives the hover of a painted grid its value (tvconn_core/figures/painted.py). */
+/* What Plotly lacks for a painted grid (tvconn_core/figures/painted.py). */
 (() => {
   const tvconn = (window.tvconn ??= {});
   const BLANK = 65535;
@@ -39,6 +39,24 @@
     // Plotly throws if it is asked about a picture that it has not yet read.
     picture.hoverinfo = picture._canvas ? "all" : "skip";
   }
+
+  /** Plotly pauses a drawing until its picture has loaded, and throws if the figure was purged
+      meanwhile, as Dash does on leaving a page. So a purge waits for the drawing to end. */
+  function deferPurges() {
+    const { purge } = Plotly;
+    Plotly.purge = (plot) => {
+      if (!plot.layout?.meta?.painted) return purge(plot);
+      Promise.allSettled(plot._promises ?? []).then(() => setTimeout(() => purge(plot)));
+      return plot;
+    };
+  }
+
+  // Dash loads Plotly only with the first figure.
+  new MutationObserver((_, observer) => {
+    if (!window.Plotly) return;
+    observer.disconnect();
+    deferPurges();
+  }).observe(document, { childList: true, subtree: true });
 
   tvconn.painted = { values, beforeHover };
 })();

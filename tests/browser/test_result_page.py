@@ -9,6 +9,7 @@ from scipy.ndimage import minimum_filter
 
 import tvconn_core as tv
 from tests.browser import steps
+from tests.browser.timing import settle
 from tools.result_page import ResultPage
 from tvconn_core.workspace.workspace import Workspace
 
@@ -108,6 +109,27 @@ def test_plotlys_zoom_does_not_bring_back_an_earlier_drag(page, server):
         result.settle()
     assert not grid.evaluate("plot => plot.layout.selections?.length")
     assert result.view["link"] == [other, one]
+
+
+def test_leaving_while_the_grids_picture_loads_raises_no_error(page, server):
+    opened(page, server, network(3), estimator="akf", forgetting=0.995)
+    page.evaluate(
+        """() => {
+            window.held = [];
+            Object.defineProperty(HTMLImageElement.prototype, "onload", {
+                set(loaded) { this.addEventListener("load", () => held.push(loaded)); },
+            });
+            tvconn.view.change({measure: "pdc"});
+        }"""
+    )
+    page.wait_for_function("held.length")
+    grid = page.evaluate_handle("document.querySelector('[data-figure=grid] .js-plotly-plot')")
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.get_by_role("heading", name="Jobs")).to_be_visible()
+    page.evaluate("held.forEach(loaded => loaded())")
+    page.wait_for_function("plot => !plot._fullLayout", arg=grid)  # its memory is still freed
+    settle(page)
+    assert page.faults == []
 
 
 def test_64_channels_have_an_overview_a_block_zoom_and_a_filter(page, server):
