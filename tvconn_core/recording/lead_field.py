@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from tvconn_core.arrays import Floats
 from tvconn_core.errors import InputError, as_input_error
-from tvconn_core.recording.readers.files import encoding_of
+from tvconn_core.recording.readers.files import text_of
 from tvconn_core.recording.recording import Recording
 from tvconn_core.settings import Settings
 
@@ -132,8 +132,7 @@ def _array(content: bytes) -> Floats:
 
 def _cells(content: bytes) -> list[list[str]]:
     """Return a text table's rows, without comments and without empty rows or columns."""
-    text = content.decode(encoding_of(content), errors="replace")
-    lines = [line.strip(" ") for line in text.splitlines() if line.strip(" \t,;")]
+    lines = [line.strip(" ") for line in text_of(content).splitlines() if line.strip(" \t,;")]
     lines = [line for line in lines if not line.startswith(("#", "sep="))]
     separator = next((mark for mark in "\t;," if mark in lines[-1]), " ")
     read = csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tvconn_core.errors import InputError, as_input_error
-from tvconn_core.recording.readers.files import encoding_of, head_of
+from tvconn_core.recording.readers.files import head_of, text_of
 from tvconn_core.text import typed_path
 
 _LARGEST_FILE = 1_000_000
@@ -30,9 +30,8 @@ def parse_json(content: bytes, file: str, what: str, remedy: str) -> Any:
             values[name] = value
         return values
 
-    text = content.decode(encoding_of(content), errors="replace")
     try:
-        return json.loads(text, object_pairs_hook=record)
+        return json.loads(text_of(content), object_pairs_hook=record)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

@@ -101,6 +101,11 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def text_of(content: bytes) -> str:
+    """Return a text file's content, or the start of it, in whichever usual encoding it has."""
+    return content.decode(encoding_of(content), errors="replace")
+
+
 def decoded(content: bytes) -> str:
     """Return the text of a header's field, in UTF-8 or Latin-1."""
     try:
@@ -121,8 +126,7 @@ def check_small(path: Path) -> None:
 def read_lines(path: Path) -> list[str]:
     """Return the lines of a small text file in any usual encoding."""
     check_small(path)
-    content = path.read_bytes()
-    return re.split(r"\r\n|\r|\n", content.decode(encoding_of(content), errors="replace"))
+    return re.split(r"\r\n|\r|\n", text_of(path.read_bytes()))
 
 
 def truncation_warning(name: str, kept: float, stated: float | None = None) -> str:

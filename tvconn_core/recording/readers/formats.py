@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tvconn_core.errors import InputError
-from tvconn_core.recording.readers.files import encoding_of, head_of, suffix_of
+from tvconn_core.recording.readers.files import head_of, suffix_of, text_of
 from tvconn_core.recording.readers.options import ReadOptions
 from tvconn_core.recording.readers.source import Source
 
@@ -127,7 +127,7 @@ def content_of(path: Path) -> str:
     for name, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return name
-    text = head.decode(encoding_of(head), errors="replace").lstrip()
+    text = text_of(head).lstrip()
     for name, pattern in _TEXT_SIGNATURES.items():
         if re.match(pattern, text, re.IGNORECASE):
             return name

@@ -7,12 +7,12 @@ from pathlib import Path
 from tvconn_core.channels import listed
 from tvconn_core.errors import InputError
 from tvconn_core.recording.readers.files import (
-    encoding_of,
     find_companion,
     head_of,
     named,
     read_lines,
     suffix_of,
+    text_of,
 )
 from tvconn_core.recording.readers.formats import (
     FORMATS,
@@ -59,7 +59,7 @@ def sidecar_kind(path: Path) -> str | None:
         return None
     # A table of samples may be called 8_channels.csv, so the columns must agree.
     head = head_of(path, 2048)
-    words = re.findall(r"\w+", head.decode(encoding_of(head), errors="replace").lower())
+    words = re.findall(r"\w+", text_of(head).lower())
     kind = match[1].lower()
     return kind if ("onset" if kind == "events" else "name") in words else None
 
