@@ -8,18 +8,23 @@ from tvconn_core.estimators.replayed import store_errors
 from tvconn_core.estimators.responses import Responses
 from tvconn_core.estimators.sliding import Windows, move_grams
 from tvconn_core.linalg import gather, gemm, kernel
+from tvconn_core.parallel import cores, split, thread_map
 from tvconn_core.simd import address, combine
 
 
-def replay_windows(windows: Windows, which: slice, responses: Responses, out: Floats) -> None:
-    """Write the least-squares coefficients that the responses give in some windows."""
+def replay_windows(windows: Windows, responses: Responses, out: Floats) -> None:
+    """Write the least-squares coefficients that the responses give in each full window."""
     rows = windows.problem.rows
     residuals = np.ascontiguousarray(responses.residuals, float)
     signs = np.ascontiguousarray(responses.signs, float)
-    _replay(
-        rows.values, rows.offsets, windows.weights, windows.mix[which], windows.spans[which],
-        windows.enough[which], windows.ridges[which], residuals, signs, out,
-    )  # fmt: skip
+
+    def run(which: slice) -> None:
+        _replay(
+            rows.values, rows.offsets, windows.weights, windows.mix[which], windows.spans[which],
+            windows.enough[which], windows.ridges[which], residuals, signs, out[which],
+        )  # fmt: skip
+
+    thread_map(run, split(len(out), cores()))
 
 
 @kernel
@@ -39,7 +44,8 @@ def _replay(
     parts, inputs, columns = len(weights), (lags - 1) * signals, signals * draws
     grams, crosses = np.zeros((parts, inputs, inputs)), np.zeros((parts, inputs, columns))
     factor, inverse = np.zeros((inputs, inputs)), np.empty((inputs, inputs))
-    states, mixed = np.empty((inputs, columns)), np.empty((inputs, columns))
+    states = np.empty((inputs, columns))
+    mixed = np.empty((inputs, columns)) if parts > 1 else crosses[0]
     first = last = 0
     peak = 0.0
     for window in np.flatnonzero(enough):
@@ -53,14 +59,15 @@ def _replay(
             change = np.where(changed < start, -1.0, 1.0) * weights[part][changed]
             _add_products(values, offsets, changed, change, residuals, signs, crosses[part])
         first, last = start, stop
-        for part in range(parts if parts > 1 else 0):
-            source, keep = address(crosses[part], 0, 0), 1.0 if part else 0.0
-            combine(mix[window, part], source, keep, address(mixed, 0, 0), mixed.size)
+        if parts > 1:
+            for part in range(parts):
+                source, keep = address(crosses[part], 0, 0), 1.0 if part else 0.0
+                combine(mix[window, part], source, keep, address(mixed, 0, 0), mixed.size)
         factorise(grams, mix[window], inputs, ridges[window], factor)
         white = np.eye(inputs)
         whiten(factor, white)
         gemm(1.0, white, True, white, False, 0.0, inverse)
-        gemm(1.0, inverse, False, mixed if parts > 1 else crosses[0], False, 0.0, states)
+        gemm(1.0, inverse, False, mixed, False, 0.0, states)
         store_errors(out[window], states)
 
 

@@ -57,9 +57,7 @@ def replay(
     """
     windows = _kept_windows(problem, estimation)
     out = empty_errors(len(windows.starts), problem.order, problem.signals, responses.draws)
-    thread_map(
-        lambda own: replay_windows(windows, own, responses, out[own]), split(len(out), cores())
-    )
+    replay_windows(windows, responses, out)
     return windows.filled(out)
 
 
