@@ -113,6 +113,18 @@ def open_page(
     return context.new_page()
 
 
+def wait_until_steady(page: Page, condition: str) -> None:
+    """Wait until a JavaScript function is true and stays so.
+
+    One step of a page sets off the next through timers, so the calm must outlast several of them.
+    """
+    page.wait_for_function(condition)
+    page.evaluate(f"""async () => {{
+        for (let calm = 0; calm < 6; calm = ({condition})() ? calm + 1 : 0)
+            await new Promise(done => setTimeout(() => requestAnimationFrame(done), 40));
+    }}""")
+
+
 def watch_faults(page: Page, origin: str) -> list[str]:
     """Return a list that collects console errors, script errors and requests to other origins."""
     faults: list[str] = []

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from playwright.sync_api import Locator, Page
 
+from tools.drive import wait_until_steady
 from tvconn_core.arrays import Floats
 
 # True once no slot waits for the server and each figure on the page has been drawn.
@@ -16,10 +17,6 @@ SETTLED = """() => !document.querySelector(
         const plot = slot.querySelector(".js-plotly-plot");
         return slot.querySelector(".alert-error") || (plot?.layout?.meta && !plot.resting);
     })"""
-_STAYS_SETTLED = f"""async () => {{
-    for (let calm = 0; calm < 6; calm = ({SETTLED})() ? calm + 1 : 0)
-        await new Promise(done => setTimeout(() => requestAnimationFrame(done), 40));
-}}"""
 
 
 class ResultPage:
@@ -30,8 +27,7 @@ class ResultPage:
 
     def settle(self) -> None:
         """Wait until all that the view asks for is drawn."""
-        self.page.wait_for_function(SETTLED)
-        self.page.evaluate(_STAYS_SETTLED)
+        wait_until_steady(self.page, SETTLED)
 
     @property
     def view(self) -> dict[str, Any]:

@@ -2,21 +2,17 @@
 
 from contextlib import contextmanager
 
+from tools.drive import wait_until_steady
+
 _BUSY = """() => document.querySelector(
         "._dash-loading, ._dash-loading-callback, .dash-graph--pending")
     || document.getAnimations().some(
         each => each instanceof CSSTransition && each.playState === "running")"""
-# One step sets off the next through timers, so the calm must outlast several of them.
-_AT_REST = f"""async () => {{
-    for (let calm = 0; calm < 6; calm = ({_BUSY})() ? 0 : calm + 1)
-        await new Promise(done => setTimeout(() => requestAnimationFrame(done), 40));
-}}"""
 
 
 def settle(page):
     """Wait until no callback is under way, each figure is drawn, and nothing fades."""
-    page.wait_for_function(f"() => !({_BUSY})()")
-    page.evaluate(_AT_REST)
+    wait_until_steady(page, f"() => !({_BUSY})()")
 
 
 @contextmanager
